@@ -1,0 +1,1 @@
+"""Weekly, regional, probabilistic forecasts of deaths from constantly revised counts."""

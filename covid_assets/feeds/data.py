@@ -1,0 +1,30 @@
+"""What reading a feed file yields, whatever its layout."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class FeedData:
+    """Dates are datetime64 columns. A table that the layout does not hold is None.
+
+    `rows_read == rows_accepted + len(rejected)`, counting the file's data rows.
+    """
+
+    layout: str
+    rows_read: int
+    rows_accepted: int
+    #: `row, as_of, reason, detail`: the row's number in the file, and why it cannot be used.
+    rejected: pd.DataFrame
+    #: `as_of, date, region, signal, value`: daily counts, one row a key. NaN is a blank cell. In an
+    #: unrevised feed `as_of` is the date plus `lag_days`.
+    counts: pd.DataFrame | None = None
+    #: Whether each `as_of` is a snapshot that restates the feed in full, or only the day a row became known.
+    revised: bool = True
+    #: `as_of, count, mean_days, cv`, plausible or not.
+    onset_to_death: pd.DataFrame | None = None
+    #: `as_of, date, region` and a column of fractions per mobility indicator.
+    mobility: pd.DataFrame | None = None
+    #: What was assumed or changed in reading, in sentences for the user.
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""Forecasting models, one module or package per family, behind `interface.Model`."""

@@ -1,0 +1,1 @@
+"""Running NUTS well: engines, mode search, warm starts and diagnostics. Knows no epidemiology."""
