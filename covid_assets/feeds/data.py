@@ -26,5 +26,10 @@ class FeedData:
     onset_to_death: pd.DataFrame | None = None
     #: `as_of, date, region` and a column of fractions per mobility indicator.
     mobility: pd.DataFrame | None = None
+    #: `model, forecast_date, region, week_ending, horizon_weeks, quantile_level, value`: other teams'
+    #: forecasts of weekly deaths. `forecast_date` is the file's own.
+    peer_forecasts: pd.DataFrame | None = None
+    #: Rows about something else, such as other countries in Google's global report. Not in `rows_read`.
+    rows_passed_over: int = 0
     #: What was assumed or changed in reading, in sentences for the user.
     notes: list[str] = field(default_factory=list)

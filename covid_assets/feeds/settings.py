@@ -1,12 +1,62 @@
-"""One `[[feeds]]` table of a study."""
+"""How to read a file: one `[[feeds]]` table of a study. What is not set is told from the file."""
 
-from pydantic import Field
+import codecs
+from datetime import date
+from typing import Literal
 
+from pydantic import Field, field_validator
+
+from covid_assets.feeds.names import HEADERS
 from covid_assets.section import Section
 
 
-class FeedSettings(Section):
-    path: str = Field(min_length=1, description="a file, a glob or an https URL")
+class TableSettings(Section):
+    """How a table was saved, whatever it holds."""
+
     columns: dict[str, str] = Field(default_factory=dict, description="our name -> the file's header")
-    lag_days: int = Field(0, ge=0, description="of an unrevised feed: days until a row is known")
+    encoding: str | None = Field(None, description="of a text file that is neither Unicode nor Windows-1252")
+    delimiter: str | None = Field(None, pattern=r"^[\t -!#-~]$", description="the character between fields")
+    decimal: Literal[".", ","] | None = Field(None, description="the decimal mark")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="of dates such as 01/02/2021")
+    sheet: str | None = Field(None, description="the sheet of a workbook, or the file in a zip archive")
+
+    @field_validator("columns")
+    @classmethod
+    def _our_names(cls, columns: dict[str, str]) -> dict[str, str]:
+        for name in columns:
+            if name not in HEADERS:
+                raise ValueError(
+                    f'{name!r} is not one of our names. Write our_name = "the file\'s header", '
+                    f"with our name among: {', '.join(HEADERS)}"
+                )
+        return columns
+
+    @field_validator("encoding")
+    @classmethod
+    def _text_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is not None:
+            try:
+                "a".encode(encoding)
+                codecs.getincrementaldecoder(encoding)
+            except (LookupError, UnicodeError):
+                raise ValueError(f"{encoding!r} is not a known text encoding") from None
+        return encoding
+
+
+class FeedSettings(TableSettings):
+    path: str = Field(min_length=1, description="a file, a glob or an https URL")
+    lag_days: int = Field(0, ge=0, le=3650, description="of an unrevised feed: days until a row is known")
     area: str | None = Field(None, description="of mobility: a country or ISO 3166-2 code")
+    as_of: date | None = Field(None, description="the snapshot's date, where no column gives it")
+    earliest_date: date = Field(date(2019, 12, 1), description="rows dated before it are set aside")
+    cumulative: bool | None = Field(None, description="whether the counts are running totals")
+    period: Literal["day", "week_ending", "week_starting"] | None = Field(
+        None, description="what a count covers: its date, or the week that ends or starts on it"
+    )
+    duplicates: Literal["sum", "last"] | None = Field(
+        None, description="what to do with rows that share a date and region"
+    )
+    signal: Literal["cases", "deaths"] | None = Field(
+        None, description="what a wide table or hub target data counts, where the file does not say"
+    )
+    model: str | None = Field(None, min_length=1, description="of hub forecasts: the name to show")

@@ -1,0 +1,21 @@
+"""Feed files in, observations and rejected rows out. One module a layout, over one shared `Table`."""
+
+from covid_assets.feeds.data import FeedData
+from covid_assets.feeds.dates import date_in_name
+from covid_assets.feeds.layouts import read_feed
+from covid_assets.feeds.regions import Regions, read_regions
+from covid_assets.feeds.settings import FeedSettings, TableSettings
+
+#: Raise it when a change to a reader changes what a file yields: stored readings then become stale.
+READER_VERSION = 1
+
+__all__ = [
+    "READER_VERSION",
+    "FeedData",
+    "FeedSettings",
+    "Regions",
+    "TableSettings",
+    "date_in_name",
+    "read_feed",
+    "read_regions",
+]

@@ -1,0 +1,42 @@
+"""Tells a feed's layout from its header. A new layout is a module and a line in `LAYOUTS`."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from covid_assets.feeds.counts import COUNT_FIELDS, read_counts
+from covid_assets.feeds.data import FeedData
+from covid_assets.feeds.mobility import read_mobility
+from covid_assets.feeds.names import INDICATORS
+from covid_assets.feeds.onset import read_onset_to_death
+from covid_assets.feeds.regions import Regions
+from covid_assets.feeds.settings import FeedSettings
+from covid_assets.feeds.table import Table
+
+Reader = Callable[[Table, FeedSettings, Regions | None], FeedData]
+
+#: Each reader with its test of a header. The first that passes reads the file.
+LAYOUTS: list[tuple[Reader, Callable[[Table], object]]] = [
+    (read_mobility, lambda table: table.among(*INDICATORS)),
+    (read_onset_to_death, lambda table: table.has("mean_days")),
+    (read_counts, lambda table: table.among(*COUNT_FIELDS)),
+]
+
+
+def reader_for(table: Table) -> Reader | None:
+    return next((reader for reader, fits in LAYOUTS if fits(table)), None)
+
+
+def read_feed(
+    path: Path, settings: FeedSettings, regions: Regions | None = None, *, name: str | None = None
+) -> FeedData:
+    """Read one file of a feed. `name` is the name that it was published under, if `path` has another.
+
+    With no `regions`, places are taken as the file writes them.
+    """
+    table = Table(path, settings, name)
+    reader = reader_for(table)
+    if reader is None:
+        raise table.lacks(
+            f"column of counts ({', '.join(COUNT_FIELDS)}) and is in no other known layout", "deaths"
+        )
+    return reader(table, settings, regions)

@@ -1,0 +1,239 @@
+"""The one reader behind every layout: a file in any form becomes a header and cells of text."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from covid_assets.errors import UserError
+from covid_assets.feeds import limits, text, typed
+from covid_assets.feeds.names import HEADERS, squeeze, tidy
+from covid_assets.feeds.settings import TableSettings
+from covid_assets.feeds.text import OVERLONG, ROW
+from covid_assets.feeds.unpack import Form, unpacked
+
+_KNOWN = frozenset(squeeze(header) for name, others in HEADERS.items() for header in (name, *others))
+
+
+@dataclass(frozen=True)
+class _Header:
+    """A row that could be the header, and where it is."""
+
+    cells: list[str]
+    #: How many of its cells are names that we know.
+    known: int
+    row: int = 1
+    offset: int = 0
+    delimiter: str = ","
+    sheet: str | None = None
+
+
+class Table:
+    """A file's header, found on opening; its rows are read when asked for."""
+
+    def __init__(self, path: Path, settings: TableSettings, name: str | None = None) -> None:
+        self.path = Path(path)
+        self.settings = settings
+        self.name = name or self.path.name
+        #: What was assumed in reading. Layouts add to it.
+        self.notes: list[str] = []
+        self._known = _KNOWN | {squeeze(header) for header in settings.columns.values()}
+        with self._open() as (form, stream):
+            self._header = self._find_header(form, stream)
+        self.header = [tidy(cell) for cell in self._header.cells]
+        limits.enforce(self.name, len(self.header), limits.COLUMNS, "columns")
+        #: Our name -> the column's position.
+        self.fields = self._find_fields()
+
+    def has(self, *fields: str) -> bool:
+        return all(field in self.fields for field in fields)
+
+    def among(self, *fields: str) -> list[str]:
+        return [field for field in fields if field in self.fields]
+
+    def require(self, *fields: str) -> None:
+        for field in fields:
+            if field not in self.fields:
+                raise self.lacks(f"`{field}` column", field)
+
+    def lacks(self, what: str, field: str) -> UserError:
+        # A row with no known name in it may be a person's record, so it is not quoted.
+        found = (
+            f"Its columns are: {', '.join(self.header[:50])}" if self._header.known else "No header is known"
+        )
+        return UserError(
+            f"{self.name} has no {what}. {found}. "
+            f'Map another header to our name with columns = {{ {field} = "its header" }}.'
+        )
+
+    def error(self, row: int, problem: str) -> UserError:
+        return UserError(f"{self.name}, row {row}: {problem}")
+
+    def read(
+        self,
+        fields: Iterable[str] | dict[str, int],
+        *,
+        most_rows: int | None = None,
+        each_batch: Callable[[pa.Table], pa.Table] | None = None,
+    ) -> pd.DataFrame:
+        """The rows that are not empty, indexed by their number in the file: a categorical column of text
+        for each field, and `overlong` for a row with more fields than the header.
+
+        The file is streamed, and only what `each_batch` leaves of these columns is held.
+        """
+        wanted = dict(fields) if isinstance(fields, dict) else {f: self._position(f) for f in fields}
+        batches = []
+        held = 0
+        for batch in self._batches(wanted):
+            batch = each_batch(batch) if each_batch else batch
+            held += batch.num_rows
+            limits.enforce(self.name, held, most_rows or limits.ROWS, "rows")
+            if batch.num_rows:
+                batches.append(_compact(batch))
+        if not batches:
+            empty = pd.DataFrame({field: pd.Categorical([]) for field in wanted})
+            if each_batch is None:
+                raise UserError(f"{self.name} has a header but no rows.")
+            return empty.assign(**{OVERLONG: False})
+        cells = pd.DataFrame(
+            {field: _joined([batch.pop(field) for batch in batches]) for field in wanted}, copy=False
+        )
+        cells[OVERLONG] = np.concatenate([batch[OVERLONG] for batch in batches])
+        cells.index = pd.Index(np.concatenate([batch[ROW] for batch in batches]), name=ROW)
+        for field in wanted if not isinstance(fields, dict) else ():
+            broken = cells[field].cat.categories.str.strip().str.contains("\n")
+            if broken.any():
+                row = cells.index[broken[cells[field].cat.codes]][0]
+                raise self.error(row, f"`{field}` runs over several lines. Is a quotation mark unclosed?")
+        return cells
+
+    def _position(self, field: str) -> int:
+        self.require(field)
+        header = self.header[self.fields[field]]
+        if sum(squeeze(other) == squeeze(header) for other in self.header) > 1 and (
+            self.header.count(header) > 1 or field not in self.settings.columns
+        ):
+            raise UserError(f"{self.name} has two columns called {header!r}. Rename or remove one.")
+        return self.fields[field]
+
+    def _find_fields(self) -> dict[str, int]:
+        squeezed = [squeeze(header) for header in self.header]
+        fields = {}
+        for field, header in self.settings.columns.items():
+            if tidy(header) in self.header:
+                fields[field] = self.header.index(tidy(header))
+            elif squeeze(header) in squeezed:
+                fields[field] = squeezed.index(squeeze(header))
+            else:
+                raise self.lacks(f"column {header!r}, which `columns` gives for `{field}`", field)
+        free = {header: at for at, header in enumerate(squeezed) if at not in fields.values()}
+        for field, others in HEADERS.items():
+            found = [free[key] for header in (field, *others) if (key := squeeze(header)) in free]
+            if found and field not in fields:
+                fields[field] = found[0]
+        return fields
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[Form, IO[bytes]]]:
+        with unpacked(self.path, self.name, self.settings.sheet) as opened:
+            yield opened
+
+    def _text_blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        most = limits.unpacked_limit(self.path.stat().st_size)
+        return text.blocks(
+            text.decoded(stream, self.name, self.settings.encoding, most, self.notes), self.name
+        )
+
+    def _best_row(self, block: bytes, delimiters: Iterable[str], sheet: str | None = None) -> _Header:
+        """The first row with the most known names: titles above it have fewer."""
+        rows = []
+        for delimiter in delimiters:
+            for row, (cells, offset) in enumerate(text.first_rows(block, delimiter), start=1):
+                limits.enforce(self.name, len(cells), limits.COLUMNS, "columns")
+                known = len({squeeze(cell) for cell in cells} & self._known)
+                rows.append(_Header(cells, known, row, offset, delimiter, sheet))
+        return max(rows, key=lambda h: (h.known, len(h.cells) > 1, -h.row), default=_Header([], 0))
+
+    def _find_header(self, form: Form, stream: IO[bytes]) -> _Header:
+        if form == "parquet":
+            return _Header(typed.parquet_header(stream, self.name), known=1)
+        if form == "workbook":
+            return self._find_sheet(stream)
+        block = next(self._text_blocks(stream), b"")
+        if not block.strip():
+            raise UserError(f"{self.name} is empty.")
+        if block.lstrip().startswith((b"<", b"{")):
+            raise UserError(f"{self.name} is a web page, XML or JSON, not a table.")
+        return self._best_row(block, self.settings.delimiter or text.DELIMITERS)
+
+    def _find_sheet(self, stream: IO[bytes]) -> _Header:
+        headers = {
+            title: self._best_row(
+                b"".join(typed.sheet_as_csv(sheet, self.name, limits.TITLE_ROWS + 1)), ",", title
+            )
+            for title, sheet in typed.sheets(stream, self.name).items()
+        }
+        if self.settings.sheet in headers:
+            return headers[self.settings.sheet]
+        tables = [header for header in headers.values() if header.known > 1 or len(headers) == 1]
+        if len(tables) != 1 or (self.settings.sheet and len(headers) > 1):
+            raise UserError(
+                f"{self.name} has the sheets {', '.join(map(repr, headers))}. Set `sheet` to the one to read."
+            )
+        return tables[0]
+
+    def _batches(self, wanted: dict[str, int]) -> Iterator[pa.Table]:
+        header = self._header
+        with self._open() as (form, stream):
+            if form == "parquet":
+                yield from typed.parquet_batches(stream, self.name, wanted)
+                return
+            if header.sheet is None:
+                blocks = self._text_blocks(stream)
+            else:
+                sheet = typed.sheets(stream, self.name)[header.sheet]
+                blocks = text.blocks(typed.sheet_as_csv(sheet, self.name), self.name)
+            row = header.row + 1
+            for block in chain([next(blocks)[header.offset :]], blocks):
+                if block:
+                    batch, held = text.parse(
+                        block, self.name, header.delimiter, len(header.cells), wanted, row
+                    )
+                    row += held
+                    limits.enforce(self.name, row - header.row - 1, limits.LINE_LIST_ROWS, "rows")
+                    yield batch
+
+
+def _compact(batch: pa.Table) -> dict:
+    """Each column as its distinct texts and a small code a row."""
+    columns: dict = {ROW: batch[ROW].to_numpy().astype(np.int32), OVERLONG: batch[OVERLONG].to_numpy()}
+    for field in set(batch.column_names) - set(columns):
+        encoded = pc.dictionary_encode(batch[field].combine_chunks())
+        codes = encoded.indices.to_numpy().astype(np.min_scalar_type(len(encoded.dictionary)))
+        columns[field] = (encoded.dictionary, codes)
+    return columns
+
+
+def _joined(parts: list[tuple[pa.Array, np.ndarray]]) -> pd.Categorical:
+    everything = pc.dictionary_encode(pa.concat_arrays([texts for texts, _ in parts]))
+    recoded = everything.indices.to_numpy().astype(np.min_scalar_type(-len(everything.dictionary) - 1))
+    starts = np.cumsum([0] + [len(texts) for texts, _ in parts])
+    codes = np.concatenate([recoded[start:][part] for start, (_, part) in zip(starts, parts, strict=False)])
+    return pd.Categorical.from_codes(codes, pd.Index(everything.dictionary.to_pandas()))
+
+
+def per_text(column: pd.Series, convert: Callable[[str], object], dtype: object = object) -> pd.Series:
+    """Convert a column of cells, calling `convert` once for each distinct text."""
+    values = pd.Series([convert(text) for text in column.cat.categories], dtype=dtype)
+    return pd.Series(values.array.take(column.cat.codes.to_numpy()), index=column.index, copy=False)
+
+
+def first_row(column: pd.Series, cell: str) -> int:
+    return int(column.index[(column == cell).to_numpy().argmax()])
