@@ -1,0 +1,85 @@
+"""`flat`: the last week's mean, carried forward. The line that any model must beat."""
+
+import numpy as np
+import pandas as pd
+
+from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Context, Forecast, Known, Model
+from covid_assets.section import Section
+
+_HISTORY_WEEKS = 12
+# The spread of weekly log changes that is assumed without history, and how many weeks it counts for.
+_PRIOR_WEEKLY_SD, _PRIOR_WEEKS = 0.25, 2
+# Epidemic trends persist, so the level strays faster than a random walk (0.5), though not linearly (1).
+_DRIFT_EXPONENT = 0.75
+_LARGEST_LOG_SD = 1.0
+
+
+class Flat(Model):
+    name = "flat"
+    description = "The mean of the last 7 covered days before the snapshot's own date, carried forward."
+    uses = frozenset({"delays"})
+
+    def fit(self, known: Known, settings: Section, context: Context) -> Forecast:
+        rng = np.random.default_rng(context.seed)
+        regions = [name for name in known.regions.index if known.deaths[name].notna().any()]
+        left_out = {name: "no count of deaths is known" for name in known.regions.index.difference(regions)}
+        if not regions:
+            return Forecast.empty(known, left_out)
+        # Regions share half of their drift, or the total's intervals would be far too narrow.
+        drifts = (rng.standard_normal((len(regions), DRAWS)) + rng.standard_normal(DRAWS)) / np.sqrt(2)
+        draws = [_region_draws(known, name, drift, rng) for name, drift in zip(regions, drifts, strict=True)]
+        expected, predicted = np.stack(draws, axis=-1)
+        return Forecast(regions, known.forecast_days, expected, predicted, left_out=left_out)
+
+
+def _region_draws(known: Known, region: str, drift: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Expected and predicted deaths, [2, draw, day]. The mean is the flat line; the spread is its record."""
+    days, published = known.forecast_days, pd.Timestamp(known.published.get("deaths", known.forecast_date))
+    covered = known.deaths[region].dropna()
+    history = covered[covered.index < published] if covered.index[0] < published else covered
+    week = history.iloc[-7:]
+    deaths = max(week.sum(), 0)
+
+    delays = known.delays[(known.delays["region"] == region) & (known.delays["signal"] == "deaths")]
+    completeness = delays.set_index("lag_days")["completeness"].astype(float).clip(0.05, 1)
+    shortfall = np.log(completeness.reindex((published - week.index).days, fill_value=1).mean())
+
+    weeks_on = np.maximum((days - week.index.mean()).days.to_numpy(), 0) / 7
+    drift_sd = _weekly_sd(history.to_numpy()) * weeks_on**_DRIFT_EXPONENT
+    log_sd = np.minimum(np.hypot(drift_sd, shortfall), _LARGEST_LOG_SD)
+    # Half a death is added, so that a week with none does not promise that there will never be one.
+    rate = rng.gamma(deaths + 0.5, size=(DRAWS, 1)) * np.exp(drift[:, None] * log_sd)
+    rate /= rate.mean(axis=0) * len(week)
+    expected, rate = rate * deaths, rate * (deaths + 0.5)
+
+    noise = _daily_noise(history.to_numpy())
+    reported = known.deaths[region].reindex(days[:NOWCAST_DAYS]).reindex(days).to_numpy()
+    to_come = 1 - completeness.reindex((published - days).days, fill_value=1).to_numpy()
+    rate *= np.where(np.isnan(reported), 1, to_come) * rng.gamma(1 / noise, noise, size=rate.shape)
+    return np.stack([expected, np.nan_to_num(reported) + rng.poisson(rate)])
+
+
+def _recent_weeks(counts: np.ndarray) -> np.ndarray:
+    """[week, day], counted back from the last day."""
+    weeks = min(len(counts) // 7, _HISTORY_WEEKS)
+    return counts[len(counts) - 7 * weeks :].clip(min=0).reshape(weeks, 7)
+
+
+def _weekly_sd(counts: np.ndarray) -> float:
+    """How much the log of weekly deaths has changed from week to week, beyond Poisson noise."""
+    totals = _recent_weeks(counts).sum(axis=1) + 0.5
+    excess = np.diff(np.log(totals)) ** 2 - 1 / totals[1:] - 1 / totals[:-1]
+    return float(
+        np.sqrt((max(excess.sum(), 0) + _PRIOR_WEEKS * _PRIOR_WEEKLY_SD**2) / (len(excess) + _PRIOR_WEEKS))
+    )
+
+
+def _daily_noise(counts: np.ndarray) -> float:
+    """The squared coefficient of variation of days within a week, beyond Poisson noise."""
+    weeks = _recent_weeks(counts)
+    means = weeks.mean(axis=1)
+    excess = (weeks.var(axis=1, ddof=1) - means).sum() / max((means**2).sum(), 1)
+    return float(np.clip(excess, 1e-3, 2))
+
+
+FLAT = Flat()

@@ -1,0 +1,49 @@
+"""All the rows that one fit yields."""
+
+from dataclasses import fields
+
+import pandas as pd
+
+from covid_assets.models.interface import Adjustment, Forecast, Known
+from covid_assets.outputs.checks import InvalidForecast, check_forecast
+from covid_assets.outputs.rows import Draws, keyed, summarise
+from covid_assets.schema import TABLES
+
+#: What every fit has rows for, or an empty frame.
+FORECAST_TABLES = (
+    "forecasts",
+    "forecast_quantiles",
+    "weekly_forecast_quantiles",
+    "forecast_windows",
+    "cumulative_scenarios",
+    "nowcasts",
+    "estimates",
+    "adjustments",
+    "forecast_regions",
+)
+
+
+def forecast_tables(model: str, known: Known, forecast: Forecast) -> dict[str, pd.DataFrame]:
+    """By table name, the rows of `FORECAST_TABLES` and of the model's own tables."""
+    check_forecast(model, known, forecast)
+    if unknown := [name for name in forecast.tables if name in FORECAST_TABLES or name not in TABLES]:
+        raise InvalidForecast(f"model {model!r} returned rows for {unknown}, which are no tables of its own")
+    converged = bool(forecast.diagnostics.converged)
+    others = {
+        "adjustments": pd.DataFrame(
+            map(vars, forecast.adjustments), columns=[field.name for field in fields(Adjustment)]
+        ),
+        "forecast_regions": _regions(known, forecast).assign(converged=converged),
+        **forecast.tables,
+    }
+    return {
+        **summarise(Draws.of(known, forecast), model, converged=converged, regions_left_out=0),
+        **{name: keyed(rows, model, known.forecast_date) for name, rows in others.items()},
+    }
+
+
+def _regions(known: Known, forecast: Forecast) -> pd.DataFrame:
+    names = known.regions.index
+    included = names.isin(forecast.regions)
+    reasons = pd.Series([forecast.left_out.get(name, "the model gave no reason") for name in names])
+    return pd.DataFrame({"region": names, "included": included, "reason": reasons.mask(included)})

@@ -1,0 +1,156 @@
+"""What every model's fits yield."""
+
+from covid_assets.schema.columns import (
+    CONVERGED,
+    DATE,
+    FLAGS,
+    FORECAST_DATE,
+    FORECAST_KEY,
+    HORIZON,
+    HORIZON_WEEKS,
+    MODEL,
+    QUANTILE_LEVEL,
+    WEEK_ENDING,
+    intervals,
+)
+from covid_assets.schema.table import Column, Table
+
+_REGION = Column("region", "VARCHAR", "The region.")
+
+TABLES = (
+    Table(
+        "forecasts",
+        "Expected daily deaths. The bounds leave out day-to-day noise: plan with forecast_quantiles.",
+        (
+            *FORECAST_KEY,
+            DATE,
+            HORIZON,
+            Column("mean", "DOUBLE", "The mean of expected deaths on that day."),
+            Column("expected_lower", "DOUBLE", "The 2.5% quantile of expected deaths."),
+            Column("expected_upper", "DOUBLE", "The 97.5% quantile of expected deaths."),
+            *FLAGS,
+        ),
+    ),
+    Table(
+        "forecast_quantiles",
+        "Predictive quantiles of the daily deaths that will finally be reported.",
+        (*FORECAST_KEY, DATE, HORIZON, QUANTILE_LEVEL, Column("value", "DOUBLE", "Deaths that day."), *FLAGS),
+    ),
+    Table(
+        "weekly_forecast_quantiles",
+        "Predictive quantiles of deaths in whole weeks. A week's days up to the forecast date are nowcast.",
+        (
+            *FORECAST_KEY,
+            WEEK_ENDING,
+            HORIZON_WEEKS,
+            QUANTILE_LEVEL,
+            Column("value", "DOUBLE", "Deaths that week."),
+            *FLAGS,
+        ),
+    ),
+    Table(
+        "forecast_windows",
+        "Deaths in the 7 and the 30 days after the forecast date, with predictive intervals.",
+        (
+            *FORECAST_KEY,
+            Column("window_days", "INTEGER", "7 or 30. A window longer than the horizon has no row."),
+            Column("last_date", "DATE", "The window's last day."),
+            Column("mean", "DOUBLE", "Expected deaths in the window: the sum of forecasts.mean."),
+            *intervals("the deaths that will be reported"),
+            Column(
+                "probability_rising",
+                "DOUBLE",
+                "The chance that expected daily deaths are higher in the window than in the week before.",
+            ),
+            *FLAGS,
+        ),
+    ),
+    Table(
+        "cumulative_scenarios",
+        "Deaths since the feed's first day: those known, the nowcast, then the forecast.",
+        (
+            *FORECAST_KEY,
+            DATE,
+            HORIZON,
+            Column("low", "DOUBLE", "The low scenario: the 2.5% quantile of cumulative expected deaths."),
+            Column("middle", "DOUBLE", "The middle scenario: their mean."),
+            Column("high", "DOUBLE", "The high scenario: their 97.5% quantile."),
+            Column("lower_95", "DOUBLE", "The 2.5% predictive quantile, which includes day-to-day noise."),
+            Column("upper_95", "DOUBLE", "The 97.5% predictive quantile."),
+            *FLAGS,
+        ),
+    ),
+    Table(
+        "nowcasts",
+        "The deaths that will finally be reported for the 14 days up to the forecast date.",
+        (
+            *FORECAST_KEY,
+            DATE,
+            Column("days_back", "INTEGER", "Days from date to forecast_date."),
+            Column("reported", "DOUBLE", "The count as known on the forecast date; NULL if there was none."),
+            Column("mean", "DOUBLE", "The mean of the final count."),
+            *intervals("the final count"),
+            *FLAGS,
+        ),
+    ),
+    Table(
+        "estimates",
+        "What a fit says of quantities that are not observed. One that is constant in time has one date.",
+        (
+            *FORECAST_KEY,
+            DATE,
+            Column("quantity", "VARCHAR", "Such as rt, infections, expected_deaths or overestimate."),
+            Column("mean", "DOUBLE", "The posterior mean."),
+            *intervals("the posterior"),
+            *FLAGS,
+        ),
+    ),
+    Table(
+        "adjustments",
+        "Each count that a model changed or set aside before fitting.",
+        (
+            MODEL,
+            FORECAST_DATE,
+            _REGION,
+            Column("signal", "VARCHAR", "cases or deaths."),
+            DATE,
+            Column("kind", "VARCHAR", "What was found, such as a backlog or a negative correction."),
+            Column("reported", "DOUBLE", "The count in the feed; NULL if it was missing."),
+            Column("used", "DOUBLE", "The count that was fitted; NULL if it was set aside."),
+        ),
+    ),
+    Table(
+        "forecast_regions",
+        "For each region that a fit was given, whether it was forecast, and if not, why.",
+        (
+            MODEL,
+            FORECAST_DATE,
+            _REGION,
+            Column("included", "BOOLEAN", "Whether the region has a forecast."),
+            Column("reason", "VARCHAR", "Why it was left out."),
+            CONVERGED,
+        ),
+    ),
+    Table(
+        "total_regions",
+        "Which of the study's regions each 'total' adds up. It is scored against the same ones.",
+        (
+            MODEL,
+            FORECAST_DATE,
+            _REGION,
+            Column("included", "BOOLEAN", "False if the model left the region out, or its fit is missing."),
+        ),
+    ),
+    Table(
+        "ensemble_weights",
+        "The share of an ensemble's draws that each member gave, by region.",
+        (
+            MODEL,
+            FORECAST_DATE,
+            _REGION,
+            Column("member", "VARCHAR", "The member's name."),
+            Column("weight", "DOUBLE", "Its share. A region's weights add up to 1, if it has a forecast."),
+            Column("set_aside", "VARCHAR", "Why the member was not used there; NULL if it was."),
+        ),
+    ),
+)

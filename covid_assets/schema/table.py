@@ -1,0 +1,80 @@
+"""A table's definition, from which its Parquet schema, its DDL and its comments all follow."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+
+_ARROW_TYPES = {
+    "BOOLEAN": pa.bool_(),
+    "INTEGER": pa.int32(),
+    "BIGINT": pa.int64(),
+    "DOUBLE": pa.float64(),
+    "VARCHAR": pa.string(),
+    "VARCHAR[]": pa.list_(pa.string()),
+    "DATE": pa.date32(),
+    "TIMESTAMP": pa.timestamp("us"),
+}
+
+
+def sql_text(text: str) -> str:
+    """A string literal, for the statements that take no parameters."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    #: A DuckDB type.
+    type: str
+    comment: str
+    #: Whether a frame may lack it, which leaves it NULL.
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table or a view of `covid.duckdb`."""
+
+    name: str
+    comment: str
+    columns: tuple[Column, ...]
+
+    @property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def arrow_schema(self) -> pa.Schema:
+        return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in self.columns])
+
+    def conform(self, frame: pd.DataFrame) -> pa.Table:
+        """The frame with this table's order and types. NaN becomes NULL."""
+        missing = [c.name for c in self.columns if c.name not in frame and not c.optional]
+        extra = [name for name in frame.columns if name not in self.column_names]
+        if extra or (missing and len(frame)):
+            raise ValueError(f"rows for {self.name} lack the columns {missing} and have the unknown {extra}")
+        schema = self.arrow_schema
+        return pa.Table.from_arrays([self._array(frame, field) for field in schema], schema=schema)
+
+    def _array(self, frame: pd.DataFrame, field: pa.Field) -> pa.Array:
+        if field.name not in frame or frame[field.name].isna().all():
+            return pa.nulls(len(frame), field.type)
+        try:
+            return pa.array(frame[field.name], from_pandas=True).cast(field.type)
+        except pa.ArrowException as error:
+            raise ValueError(f"{self.name}.{field.name} cannot be stored as {field.type}: {error}") from error
+
+    def create_sql(self) -> str:
+        """The statement that creates it, empty."""
+        columns = ", ".join(f'"{column.name}" {column.type}' for column in self.columns)
+        return f'CREATE TABLE "{self.name}" ({columns})'
+
+    def comment_sql(self, kind: str = "TABLE") -> str:
+        """The statements that comment on it, a TABLE or a VIEW, and on each column."""
+        statements = [f'COMMENT ON {kind} "{self.name}" IS {sql_text(self.comment)}']
+        statements += [
+            f'COMMENT ON COLUMN "{self.name}"."{column.name}" IS {sql_text(column.comment)}'
+            for column in self.columns
+        ]
+        return ";\n".join(statements)
