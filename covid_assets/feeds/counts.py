@@ -11,7 +11,8 @@ from covid_assets.feeds.series import daily_counts
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, result
 from covid_assets.feeds.table import Table
-from covid_assets.feeds.timing import PLACEHOLDER, time_rows
+from covid_assets.feeds.text import OVERLONG
+from covid_assets.feeds.timing import placeholder, time_rows
 
 COUNT_FIELDS = ("cases", "deaths", "cumulative_cases", "cumulative_deaths")
 _LARGEST_COUNT = 1e10
@@ -29,8 +30,7 @@ def read_counts(table: Table, settings: FeedSettings, regions: Regions | None) -
 
     sieve = Sieve(table.read([*table.among("as_of", "date", *PLACE_FIELDS), *fields]))
     timing = time_rows(table, sieve, settings)
-    if table.header[table.fields["date"]].lower().endswith("ocorrencia"):
-        sieve.reject(timing.date == PLACEHOLDER, "placeholder date")
+    sieve.reject(placeholder(table, "date", timing.date), "placeholder date")
     keys = pd.DataFrame(
         {"as_of": timing.as_of, "date": timing.date, "region": place_rows(table, sieve, regions)}
     )
@@ -65,7 +65,7 @@ def sift_counts(
     its day stays, as missing: left out, it would read as zero."""
     placed = sieve.kept
     within_span = keys["date"].between(keys["date"][placed].min(), keys["date"][placed].max())
-    placed |= (sieve.cells["overlong"] & keys.notna().all(axis=1) & within_span).to_numpy()
+    placed |= (sieve.cells[OVERLONG] & keys.notna().all(axis=1) & within_span).to_numpy()
     values = read_numbers(table, sieve.cells, fields, whole=True)
     sieve.reject_numbers(values)
     sieve.reject(not_counts(values).any(axis=1), "not a count")
@@ -122,8 +122,8 @@ def settle_repeats(
         hint = f" They differ in {', '.join(differing)}; if that dates the snapshot, map `as_of` to it."
         raise table.error(
             row,
-            f"{keys.at[row, 'region']!r} on {keys.at[row, 'date']:%Y-%m-%d} is also in row {twin}, and the two "
-            f'rows differ. Set duplicates = "sum" to add such rows up, or "last" to keep the later one.'
+            f"{keys.at[row, 'region']!r} on {keys.at[row, 'date']:%Y-%m-%d} is also in row {twin}, and "
+            'the two differ. Set duplicates = "sum" to add such rows up, or "last" to keep the later one.'
             + (hint if differing else ""),
         )
     sieve.reject(sieve.cells.index.isin(shared[copies]), "repeated row")

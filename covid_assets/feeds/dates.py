@@ -14,7 +14,10 @@ from covid_assets.feeds.table import Table, first_row, per_text
 
 DATE_TYPE = "datetime64[us]"
 #: A time of day after a date. It is dropped: a date counts as written, whatever its zone.
-TIME = r"(?i)(?:t|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?\s*$"
+TIME = (
+    r"(?i)(?:t|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*"
+    r"(?:[ap]\.?m\.?)?\s*(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?\s*$"
+)
 
 _YEAR_FIRST = re.compile(r"(\d{4})([-/._ ])(\d{1,2})\2(\d{1,2})")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
@@ -31,7 +34,9 @@ _MONTH_NAMES = "jan ene,feb fev,mar,apr abr,may mai,jun,jul,aug ago,sep set,oct 
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 _EXCEL_EPOCH = date(1899, 12, 30)
 _IN_A_NAME = re.compile(
-    r"(?<!\d)(?:(20\d\d[-_. ]\d\d?[-_. ]\d\d?)(?!\d)|(20\d{6})(?:\d{4}|\d{6})?(?!\d)|(\d\d?[-_.]\d\d?[-_.]20\d\d)(?!\d))"
+    r"(?<!\d)(?:(20\d\d[-_. ]\d\d?[-_. ]\d\d?)(?!\d)"
+    r"|(20\d{6})(?:\d{4}|\d{6})?(?!\d)"
+    r"|(\d\d?[-_.]\d\d?[-_.]20\d\d)(?!\d))"
 )
 
 

@@ -5,12 +5,16 @@ from pathlib import Path
 
 from covid_assets.feeds.counts import COUNT_FIELDS, read_counts
 from covid_assets.feeds.data import FeedData
+from covid_assets.feeds.hub_forecasts import read_hub_forecasts
+from covid_assets.feeds.hub_targets import read_hub_targets
+from covid_assets.feeds.line_list import read_line_list
 from covid_assets.feeds.mobility import read_mobility
 from covid_assets.feeds.names import INDICATORS
 from covid_assets.feeds.onset import read_onset_to_death
 from covid_assets.feeds.regions import Regions
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.table import Table
+from covid_assets.feeds.wide import LEVELS, date_columns, read_wide
 
 Reader = Callable[[Table, FeedSettings, Regions | None], FeedData]
 
@@ -18,7 +22,11 @@ Reader = Callable[[Table, FeedSettings, Regions | None], FeedData]
 LAYOUTS: list[tuple[Reader, Callable[[Table], object]]] = [
     (read_mobility, lambda table: table.among(*INDICATORS)),
     (read_onset_to_death, lambda table: table.has("mean_days")),
+    (read_hub_forecasts, lambda table: table.has("quantile_level", "value")),
+    (read_wide, lambda table: table.among(*LEVELS) and not table.has("date") and date_columns(table)),
     (read_counts, lambda table: table.among(*COUNT_FIELDS)),
+    (read_line_list, lambda table: table.among("case_date", "death_date")),
+    (read_hub_targets, lambda table: table.has("value")),
 ]
 
 

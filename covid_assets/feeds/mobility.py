@@ -196,4 +196,4 @@ def _by_region(table: Table, rows: pd.DataFrame, area: str | None, regions: Regi
 
 def _weighted(series: list[np.ndarray], populations: pd.Series) -> np.ndarray:
     stacked = np.ma.masked_invalid(np.stack(series))
-    return np.ma.average(stacked, axis=0, weights=populations.to_numpy(float)).filled(np.nan)
+    return np.ma.filled(np.ma.average(stacked, axis=0, weights=populations.to_numpy(float)), np.nan)

@@ -44,7 +44,7 @@ HEADERS: dict[str, tuple[str, ...]] = {
     "metro_area": (),
     **{name: (f"{name}_percent_change_from_baseline",) for name in INDICATORS},
     "target": ("signal", "target_variable"),
-    "value": ("observation", "oracle_value"),
+    "value": ("observation",),
     "location_name": (),
     "model": ("model_id",),
     "forecast_date": ("origin_date", "reference_date"),

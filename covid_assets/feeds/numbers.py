@@ -11,10 +11,7 @@ from covid_assets.feeds.table import Table, first_row, per_text
 _EXPONENT = re.compile(r"[+-]?\d+(?:[.,]\d*)?[eE][+-]?\d{1,3}")
 _GROUPING = {".": ",", ",": "."}
 _WITH_MARK = {
-    mark: re.compile(
-        rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+[{other}]\d{{3}}|(?=[{mark}]\d))"
-        rf"(?:[{mark}]\d*)?"
-    )
+    mark: re.compile(rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|(?=[{mark}]\d))(?:[{mark}]\d*)?")
     for mark, other in _GROUPING.items()
 }
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})

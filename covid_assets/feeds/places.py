@@ -13,14 +13,16 @@ PLACE_FIELDS = ("region", "municipality", "municipality_code")
 _ELSEWHERE = frozenset({"outros estados", "outros paises"})
 
 
-def place_rows(table: Table, sieve: Sieve, regions: Regions | None) -> pd.Series:
+def place_rows(
+    table: Table, sieve: Sieve, regions: Regions | None, cells: pd.DataFrame | None = None
+) -> pd.Series:
     """Each row's region, as a categorical. Rows with none are rejected.
 
     Where both the feed and the region table name municipalities, the table says which region they are in.
     """
-    cells = sieve.cells
+    cells = sieve.cells if cells is None else cells
     fields = [field for field in PLACE_FIELDS if field in cells]
-    sieve.reject_totals(*fields)
+    sieve.reject_totals(*(field for field in fields if field in sieve.cells))
     if regions is None:
         found = _as_written(table, cells, fields[0])
     else:

@@ -45,14 +45,14 @@ def _check_running(table: Table, rows: pd.DataFrame, signal: str, cumulative: bo
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if cumulative and falls >= 3 and falls > rises / 2:
         raise UserError(
-            f"{table.name}: the running totals of {signal} fall {falls} times and rise {rises} times, as daily "
-            "counts do. Set cumulative = false if they are daily counts, or cumulative = true if not."
+            f"{table.name}: the running totals of {signal} fall {falls} times and rise {rises} times, "
+            "as daily counts do. Set cumulative = false if that is what they are, or else true."
         )
     longest = (steps > 0).groupby(rows["region"], observed=True).sum().max()
     if not cumulative and longest >= 6 and falls <= rises / 20 and rows["value"].max() >= 10:
         raise UserError(
             f"{table.name}: {signal} rise {rises} times and fall {falls} times, as cumulative counts do. "
-            "Set cumulative = true if they are running totals, or cumulative = false if they are daily counts."
+            "Set cumulative = true if they are running totals, or false if they are daily counts."
         )
 
 
@@ -104,8 +104,8 @@ def _check_not_weekly(table: Table, rows: pd.DataFrame, signal: str) -> None:
         where = f" in {weekly[0]!r}" if 0 < len(weekly) < len(shape) else ""
         raise UserError(
             f"{table.name}: {signal}{where} come once a week, so they look like weekly totals. Set "
-            'period = "week_ending" or "week_starting" to say which week a date stands for, or period = "day" '
-            "if they are daily counts."
+            'period = "week_ending" or "week_starting" to say which week a date stands for, '
+            'or period = "day" if they are daily counts.'
         )
     recent = by_region["date"].agg(
         lambda days: len(days) > 4 and (days.diff().dt.days.tail(4) == _WEEK).all()

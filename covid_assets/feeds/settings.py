@@ -14,11 +14,19 @@ class TableSettings(Section):
     """How a table was saved, whatever it holds."""
 
     columns: dict[str, str] = Field(default_factory=dict, description="our name -> the file's header")
-    encoding: str | None = Field(None, description="of a text file that is neither Unicode nor Windows-1252")
-    delimiter: str | None = Field(None, pattern=r"^[\t -!#-~]$", description="the character between fields")
-    decimal: Literal[".", ","] | None = Field(None, description="the decimal mark")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="of dates such as 01/02/2021")
-    sheet: str | None = Field(None, description="the sheet of a workbook, or the file in a zip archive")
+    encoding: str | None = Field(
+        default=None, description="of a text file that is neither Unicode nor Windows-1252"
+    )
+    delimiter: str | None = Field(
+        default=None, pattern=r"^[\t -!#-~]$", description="the character between fields"
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="the decimal mark")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="of dates such as 01/02/2021"
+    )
+    sheet: str | None = Field(
+        default=None, description="the sheet of a workbook, or the file in a zip archive"
+    )
 
     @field_validator("columns")
     @classmethod
@@ -45,18 +53,22 @@ class TableSettings(Section):
 
 class FeedSettings(TableSettings):
     path: str = Field(min_length=1, description="a file, a glob or an https URL")
-    lag_days: int = Field(0, ge=0, le=3650, description="of an unrevised feed: days until a row is known")
-    area: str | None = Field(None, description="of mobility: a country or ISO 3166-2 code")
-    as_of: date | None = Field(None, description="the snapshot's date, where no column gives it")
-    earliest_date: date = Field(date(2019, 12, 1), description="rows dated before it are set aside")
-    cumulative: bool | None = Field(None, description="whether the counts are running totals")
+    lag_days: int = Field(
+        default=0, ge=0, le=3650, description="of an unrevised feed: days until a row is known"
+    )
+    area: str | None = Field(
+        default=None, description="of mobility: an ISO 3166 code; of a wide table: a country or province"
+    )
+    as_of: date | None = Field(default=None, description="the snapshot's date, where no column gives it")
+    earliest_date: date = Field(default=date(2019, 12, 1), description="rows dated before it are set aside")
+    cumulative: bool | None = Field(default=None, description="whether the counts are running totals")
     period: Literal["day", "week_ending", "week_starting"] | None = Field(
-        None, description="what a count covers: its date, or the week that ends or starts on it"
+        default=None, description="what a count covers: its date, or the week that ends or starts on it"
     )
     duplicates: Literal["sum", "last"] | None = Field(
-        None, description="what to do with rows that share a date and region"
+        default=None, description="what to do with rows that share a date and region"
     )
     signal: Literal["cases", "deaths"] | None = Field(
-        None, description="what a wide table or hub target data counts, where the file does not say"
+        default=None, description="what a wide table or hub target data counts, where the file does not say"
     )
-    model: str | None = Field(None, min_length=1, description="of hub forecasts: the name to show")
+    model: str | None = Field(default=None, min_length=1, description="of hub forecasts: the name to show")

@@ -45,6 +45,9 @@ class Sieve:
             self._verdicts[rows] = len(self._reasons)
             self._reasons.append(reason)
 
+    def accept(self, rows: np.ndarray) -> None:
+        self._verdicts[rows] = 0
+
     def reject_totals(self, *fields: str) -> None:
         for field in fields:
             self.reject(per_text(self.cells[field], is_total, bool), "totals row")

@@ -90,17 +90,18 @@ class Table:
         """
         wanted = dict(fields) if isinstance(fields, dict) else {f: self._position(f) for f in fields}
         batches = []
-        held = 0
+        seen = held = 0
         for batch in self._batches(wanted):
+            seen += batch.num_rows
             batch = each_batch(batch) if each_batch else batch
             held += batch.num_rows
             limits.enforce(self.name, held, most_rows or limits.ROWS, "rows")
             if batch.num_rows:
                 batches.append(_compact(batch))
+        if not seen:
+            raise UserError(f"{self.name} has a header but no rows.")
         if not batches:
             empty = pd.DataFrame({field: pd.Categorical([]) for field in wanted})
-            if each_batch is None:
-                raise UserError(f"{self.name} has a header but no rows.")
             return empty.assign(**{OVERLONG: False})
         cells = pd.DataFrame(
             {field: _joined([batch.pop(field) for batch in batches]) for field in wanted}, copy=False
@@ -159,7 +160,7 @@ class Table:
                 limits.enforce(self.name, len(cells), limits.COLUMNS, "columns")
                 known = len({squeeze(cell) for cell in cells} & self._known)
                 rows.append(_Header(cells, known, row, offset, delimiter, sheet))
-        return max(rows, key=lambda h: (h.known, len(h.cells) > 1, -h.row), default=_Header([], 0))
+        return max(rows, key=lambda h: (h.known, sum(map(bool, h.cells)) > 1, -h.row), default=_Header([], 0))
 
     def _find_header(self, form: Form, stream: IO[bytes]) -> _Header:
         if form == "parquet":

@@ -8,12 +8,14 @@ import pandas as pd
 
 from covid_assets.feeds import limits
 from covid_assets.feeds.dates import DATE_TYPE, date_in_name, read_dates
+from covid_assets.feeds.names import squeeze
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve
 from covid_assets.feeds.table import Table
 
 #: What Santa Catarina's systems write for an unknown date.
-PLACEHOLDER = pd.Timestamp(2020, 1, 1)
+_PLACEHOLDER = pd.Timestamp(2020, 1, 1)
+_WITH_PLACEHOLDERS = {"dataocorrencia", "datacoleta", "dataobito", "datainiciosintomas"}
 _STRAY_GAP_DAYS = 90
 _MOST_STRAYS = 5
 
@@ -56,6 +58,11 @@ def time_rows(
     sieve.reject(days["date"] > as_of, "date after its snapshot")
     enforce_span(table, days["date"][sieve.kept])
     return Timing(days["date"], as_of, revised)
+
+
+def placeholder(table: Table, field: str, days: pd.Series) -> pd.Series:
+    """The rows with the placeholder for a date, in a column that has one of Santa Catarina's headers."""
+    return (days == _PLACEHOLDER) & (squeeze(table.header[table.fields[field]]) in _WITH_PLACEHOLDERS)
 
 
 def stray(days: pd.Series, among: np.ndarray) -> pd.Series:
