@@ -43,7 +43,8 @@ class Ensemble(Model):
 
     def fit(self, known: Known, settings: EnsembleSettings, context: Context) -> Forecast:
         earned = self._prior * _merit(known, settings).reindex(self._prior.index, fill_value=1.0)
-        regions, paths, rows = [], [], []
+        regions, paths = [], []
+        rows: list[tuple[str, str, float, str | None]] = []
         for region in known.regions.index:
             weights, set_aside = _region_weights(known, region, earned)
             rows += [(region, name, weight, None) for name, weight in weights.items()]

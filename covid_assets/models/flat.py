@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Context, Forecast, Known, Model
+from covid_assets.models.known import completeness
 from covid_assets.section import Section
 
 _HISTORY_WEEKS = 12
@@ -40,10 +41,7 @@ def _region_draws(known: Known, region: str, drift: np.ndarray, rng: np.random.G
     week = history.iloc[-7:]
     deaths = max(week.sum(), 0)
 
-    delays = known.delays[(known.delays["region"] == region) & (known.delays["signal"] == "deaths")]
-    completeness = delays.set_index("lag_days")["completeness"].astype(float).clip(0.05, 1)
-    shortfall = np.log(completeness.reindex((published - week.index).days, fill_value=1).mean())
-
+    shortfall = np.log(completeness(known, "deaths", week.index, [region]).clip(0.05, 1).mean())
     weeks_on = np.maximum((days - week.index.mean()).days.to_numpy(), 0) / 7
     drift_sd = _weekly_sd(history.to_numpy()) * weeks_on**_DRIFT_EXPONENT
     log_sd = np.minimum(np.hypot(drift_sd, shortfall), _LARGEST_LOG_SD)
@@ -54,7 +52,7 @@ def _region_draws(known: Known, region: str, drift: np.ndarray, rng: np.random.G
 
     noise = _daily_noise(history.to_numpy())
     reported = known.deaths[region].reindex(days[:NOWCAST_DAYS]).reindex(days).to_numpy()
-    to_come = 1 - completeness.reindex((published - days).days, fill_value=1).to_numpy()
+    to_come = (1 - completeness(known, "deaths", days, [region])[:, 0]).clip(min=0)
     rate *= np.where(np.isnan(reported), 1, to_come) * rng.gamma(1 / noise, noise, size=rate.shape)
     return np.stack([expected, np.nan_to_num(reported) + rng.poisson(rate)])
 

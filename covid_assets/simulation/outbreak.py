@@ -128,7 +128,7 @@ def simulate(
     reported = {}
     for signal, mean in expected.items():
         if weekday_effects:
-            mean = mean * WEEKDAY_EFFECTS[signal][dates.weekday, None]
+            mean = mean * WEEKDAY_EFFECTS[signal][dates.day_of_week, None]
         counts = rng.poisson(rng.gamma(_DISPERSION[signal], mean / _DISPERSION[signal]))
         reported[signal] = rng.multinomial(counts, _lag_shares(mean_delay_days)).cumsum(axis=-1)
 
