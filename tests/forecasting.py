@@ -39,7 +39,7 @@ def scored(fits, truth, peers=None):
     connection = duckdb.connect(config={"threads": 1})
     for name in (*FORECAST_TABLES, "total_regions", "ensemble_weights", "peer_forecasts"):
         connection.execute(TABLES[name].create_sql())
-    batches = [] if peers is None else [{"peer_forecasts": peers}]
+    batches = [] if peers is None else [{"peer_forecasts": peers.assign(file="peers.csv", file_id="0")}]
     for model, known, forecast in fits:
         batches.append(forecast_tables(model, known, forecast))
         batches.append(total_tables(model, known.forecast_date, [subtotal(known, forecast)], truth.columns))

@@ -12,6 +12,7 @@ from covid_assets.schema.columns import (
     REGION,
     WEEK_ENDING,
 )
+from covid_assets.schema.inputs import FILE, FILE_ID
 from covid_assets.schema.table import Column, Table
 
 
@@ -239,6 +240,8 @@ TABLES = (
         "peer_forecasts",
         "Other teams' weekly forecasts of deaths, as read from their hub files.",
         (
+            FILE_ID,
+            FILE,
             MODEL,
             Column("forecast_date", "DATE", "The date that the team gave its forecast."),
             Column("region", "VARCHAR", "The region."),

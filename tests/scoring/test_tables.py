@@ -108,6 +108,7 @@ def test_peers_are_matched_by_target_and_need_every_level():
         peer("sunday", MONDAY - timedelta(8), 99, horizon=2),
         peer("sparse", MONDAY, 7, levels=[0.25, 0.5, 0.75]),
         peer("m", MONDAY, 9),
+        peer("m", MONDAY, 9),
     ]
     database = scored([fit("m", {"a": 2})], make_truth({"a": 1, "b": 1}, LATER), pd.concat(peers))
     board = database.sql("SELECT model, is_peer, weekly_targets, round(wis, 6), rmse7 FROM leaderboard")
