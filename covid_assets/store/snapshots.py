@@ -1,0 +1,107 @@
+"""Reading `snapshots.duckdb`: everything that the feeds have ever said, and when they said it."""
+
+import json
+from datetime import date, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from covid_assets.delays.completeness import HISTORY_DAYS, MAX_LAG_DAYS
+from covid_assets.store.database import open_read_only, sql_file
+from covid_assets.store.digests import digest
+from covid_assets.store.home import Home
+
+#: The tables that take a file's rows as they are, and the attribute of `FeedData` that holds them.
+FILE_TABLES = {
+    "rejected_rows": "rejected",
+    "onset_to_death_summaries": "onset_to_death",
+    "mobility": "mobility",
+    "peer_forecasts": "peer_forecasts",
+}
+SNAPSHOT_TABLES = (
+    "regions",
+    "feed_files",
+    "snapshots",
+    "series_regions",
+    "snapshot_gaps",
+    "observation_changes",
+    *FILE_TABLES,
+)
+#: The views and macros over them, each a file in sql/.
+SNAPSHOT_VIEWS = ("observations", "observed_as_of")
+
+
+class Snapshots:
+    """The store as it was when opened, whatever is ingested afterwards."""
+
+    def __init__(self, home: Home) -> None:
+        self.connection = open_read_only(self.path(home), threads=1)
+        #: Hashes of all that was read, of the code that read it, and of the study's feeds.
+        self.version, self.code, self.feeds, self.files_read = self.rows(
+            "SELECT version, code, feeds, files_read FROM ingest"
+        )[0]
+
+    @staticmethod
+    def path(home: Home) -> Path:
+        return home.root / "snapshots.duckdb"
+
+    @classmethod
+    def open(cls, home: Home) -> "Snapshots | None":
+        return cls(home) if cls.path(home).exists() else None
+
+    def frame(self, query: str, **parameters: Any) -> pd.DataFrame:
+        return self.connection.execute(query, parameters).df()
+
+    def rows(self, query: str, **parameters: Any) -> list[tuple[Any, ...]]:
+        return self.connection.execute(query, parameters).fetchall()
+
+    def manifest(self) -> dict[str, Any]:
+        return json.loads(self.rows("SELECT manifest FROM ingest")[0][0])
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        return self.frame("FROM regions").set_index("region")
+
+    @cached_property
+    def daily_digests(self) -> dict[date, str]:
+        """A hash of what was published on each day."""
+        return dict(self.rows("SELECT as_of, digest FROM daily_digests ORDER BY as_of"))
+
+    @cached_property
+    def _timeless_digest(self) -> str:
+        return digest(self.rows("FROM regions"), self.rows("FROM series_regions ORDER BY ALL"))
+
+    def digest_as_of(self, day: date) -> str:
+        """A hash of everything published by a day."""
+        return digest(self._timeless_digest, [h for as_of, h in self.daily_digests.items() if as_of <= day])
+
+    def published(self, day: date = date.max) -> dict[str, date]:
+        """By signal, the date of the latest snapshot by a day."""
+        return dict(
+            self.rows("SELECT signal, max(as_of) FROM snapshots WHERE as_of <= $day GROUP BY 1", day=day)
+        )
+
+    def observed(self, day: date) -> pd.DataFrame:
+        """`as_of, date, region, signal, value`, as known on a day."""
+        return self.frame("FROM observed_as_of($day)", day=day)
+
+    def revisions(self, day: date) -> pd.DataFrame:
+        """The recent days of the recent snapshots, from which reporting delays are estimated."""
+        frames = [
+            self.frame(
+                sql_file("revisions"),
+                signal=signal,
+                since=latest - timedelta(days=HISTORY_DAYS),
+                until=latest,
+                max_lag=MAX_LAG_DAYS,
+            )
+            for signal, latest in sorted(self.published(day).items())
+        ]
+        return pd.concat(frames) if frames else self.frame("FROM observations LIMIT 0")
+
+    def truth(self, day: date | None = None) -> pd.DataFrame:
+        """Daily deaths, days by regions, as known on a day; by default, the latest."""
+        rows = self.observed(day or date.max)
+        return rows[rows["signal"] == "deaths"].pivot(index="date", columns="region", values="value")

@@ -1,0 +1,35 @@
+-- Every snapshot in full, rebuilt from the changes between them. Filter on as_of where there are many.
+CREATE VIEW observations AS
+WITH days AS (
+    SELECT as_of, signal, series, unnest(generate_series(first_date, last_date, INTERVAL 1 DAY))::DATE AS date
+    FROM snapshots
+    WHERE revised
+),
+cells AS (
+    SELECT as_of, date, region, signal FROM days JOIN series_regions USING (signal, series)
+)
+SELECT
+    cells.as_of,
+    cells.date,
+    cells.region,
+    cells.signal,
+    CASE
+        WHEN gap.as_of IS NOT NULL AND (cells.date BETWEEN gap.kept_from AND gap.kept_to) IS NOT TRUE THEN NULL
+        WHEN change.as_of IS NULL THEN 0
+        ELSE change.value
+    END AS value
+FROM cells
+ASOF LEFT JOIN observation_changes AS change
+    ON change.signal = cells.signal AND change.region = cells.region AND change.date = cells.date
+    AND change.as_of <= cells.as_of
+LEFT JOIN snapshot_gaps AS gap
+    ON gap.signal = cells.signal AND gap.region = cells.region AND gap.as_of = cells.as_of
+
+UNION ALL
+
+-- An unrevised feed states each count once.
+SELECT as_of, date, region, signal, value
+FROM observation_changes
+JOIN series_regions USING (signal, region)
+JOIN snapshots USING (signal, series, as_of)
+WHERE NOT revised;

@@ -1,0 +1,6 @@
+-- The last $max_lag days of each snapshot of a signal between two dates: what reporting delays rest on.
+SELECT as_of, date, region, signal, value
+FROM observations
+SEMI JOIN (FROM snapshots JOIN series_regions USING (signal, series) WHERE revised) USING (as_of, region, signal)
+WHERE signal = $signal AND as_of BETWEEN $since AND $until AND as_of - date <= $max_lag
+ORDER BY as_of, date, region;
