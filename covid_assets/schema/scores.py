@@ -249,8 +249,6 @@ TABLES = (
             Column("horizon_weeks", "INTEGER", "Weeks ahead, as the hub counts them."),
             Column("quantile_level", "DOUBLE", "The quantile's level."),
             Column("value", "DOUBLE", "Deaths that week."),
-            Column("file_id", "VARCHAR", "Joins to feed_files.", optional=True),
-            Column("file", "VARCHAR", "The file that it was read from.", optional=True),
         ),
     ),
 )
