@@ -13,6 +13,7 @@ __all__ = ["AREAS", "TABLES", "Column", "Table", "add_comments"]
 #: The modules of this package that hold a tuple `TABLES`, in the order in which the docs list them.
 AREAS = (
     "inputs",
+    "fits",
     "forecasts",
     "scores",
 )

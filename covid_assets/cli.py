@@ -1,0 +1,69 @@
+"""The command line. Each command is a module in `commands/`, which imports heavy things only when run."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from typing import NoReturn
+
+from covid_assets.errors import UserError
+
+#: Each command's summary. Its module is its name, with underscores.
+COMMANDS = {
+    "demo": "simulate an outbreak, write it as a study, and run it",
+    "run": "make what is missing or stale in a study, weeks in order",
+    "ui": "serve Dagster's UI, and run its schedules and sensors",
+    "sql": "query the outputs",
+    "export": "write the weekly forecasts and their truth as a hubverse hub",
+    "inspect": "print the rows that a feed file yields",
+    "init": "look at your files and write a commented study",
+}
+
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message} (see {self.prog} --help)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    home_help = "the folder for all state (default: $COVID_ASSETS_HOME, or .covid-assets)"
+    parser = _Parser(
+        prog="covid-assets", description="Weekly forecasts of deaths from constantly revised counts."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('covid-assets')}")
+    parser.add_argument("--home", metavar="DIR", help=home_help)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        module = import_module(f"covid_assets.commands.{name.replace('-', '_')}")
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        command.add_argument("--home", metavar="DIR", default=argparse.SUPPRESS, help=home_help)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Fits get their cores from chains and workers; threads in BLAS would only fight them for it.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        args = build_parser().parse_args(argv)
+        return args.run(args)
+    except KeyboardInterrupt:
+        print("covid-assets: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wants. Python would complain again when flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        from covid_assets.store.faults import explain
+
+        if (message := explain(error)) is None:
+            raise
+        print(f"covid-assets: error: {message}", file=sys.stderr)
+        return 1

@@ -1,0 +1,51 @@
+"""The definitions of a study."""
+
+from collections.abc import Iterable
+
+import dagster as dg
+
+from covid_assets.defs import feeds, outputs
+from covid_assets.defs.automation import INGEST, PREPARE, PUBLISH, schedules, sensors
+from covid_assets.defs.delays import delay_assets
+from covid_assets.defs.fits import fit_asset
+from covid_assets.defs.instance import threads_in_queue
+from covid_assets.defs.partitions import fit_job_name, fit_partitions, model_asset_key
+from covid_assets.defs.site import Site
+from covid_assets.pipeline.collect import study_regions
+from covid_assets.pipeline.project import models_in
+from covid_assets.store.home import Home
+from covid_assets.study import Study
+
+
+def build_definitions(study: Study, home: Home, extra_models: Iterable[str] = ()) -> dg.Definitions:
+    models = [study.model(name) for name in models_in(study, home, extra_models)]
+    regions = study_regions(study, home).table
+    scopes = {model.name: list(study.scopes(regions, model)) for model in models}
+    partitions = {name: fit_partitions(study, own) for name, own in scopes.items()}
+    threads = threads_in_queue(study, regions)
+
+    groups = dg.AssetSelection.groups
+    jobs = [
+        dg.define_asset_job(INGEST, groups("feeds"), description="Take in new and corrected files."),
+        dg.define_asset_job(PREPARE, groups("delays"), description="Estimate a week's delays."),
+        *(
+            dg.define_asset_job(fit_job_name(name), [model_asset_key(name)], description=f"Fit {name} once.")
+            for name in scopes
+        ),
+        dg.define_asset_job(PUBLISH, groups(*outputs.GROUPS), description="Score, and publish covid.duckdb."),
+    ]
+    return dg.Definitions(
+        assets=[
+            feeds.raw_feeds,
+            feeds.snapshots,
+            feeds.ingest_feeds,
+            delay_assets(study),
+            *(fit_asset(model, partitions, threads) for model in models),
+            outputs.output_assets(list(scopes)),
+        ],
+        jobs=jobs,
+        schedules=schedules(study, jobs),
+        sensors=sensors(study, jobs, scopes),
+        resources={"site": Site(study_path=str(study.path), home_path=str(home.root))},
+        executor=dg.in_process_executor,
+    )

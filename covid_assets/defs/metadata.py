@@ -1,0 +1,57 @@
+"""Tables and findings as Dagster shows them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from covid_assets.pipeline.checks import Finding
+from covid_assets.schema import TABLES
+
+_MAX_ROWS = 50
+
+
+def table_spec(name: str, group: str, deps: Iterable[Any], **options: Any) -> dg.AssetSpec:
+    """The asset of one of the schema's tables: it has the table's name, comment and columns."""
+    table = TABLES[name]
+    columns = [dg.TableColumn(column.name, column.type, column.comment) for column in table.columns]
+    metadata = {"dagster/column_schema": dg.TableSchema(columns), "dagster/table_name": name}
+    return dg.AssetSpec(
+        name,
+        description=table.comment,
+        group_name=group,
+        deps=deps,
+        metadata=metadata,
+        kinds={"duckdb"},
+        **options,
+    )
+
+
+def as_table(rows: pd.DataFrame) -> dg.TableMetadataValue:
+    """Cells stay text, as they would not in Markdown."""
+    text = rows.head(_MAX_ROWS).astype(str).fillna("")
+    schema = dg.TableSchema([dg.TableColumn(str(name)) for name in text.columns])
+    return dg.MetadataValue.table([dg.TableRecord(row) for row in text.to_dict("records")], schema)
+
+
+def present(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """The figures that have a value, with dates as text."""
+    return {
+        name: value if isinstance(value, bool | int | float | dg.MetadataValue) else str(value)
+        for name, value in figures.items()
+        if value is not None
+    }
+
+
+def check_result(finding: Finding, asset: dg.AssetKey, *, serious: bool) -> dg.AssetCheckResult:
+    metadata: dict[str, Any] = {"offending_rows": len(finding.offending)}
+    if not finding.passed:
+        metadata["offending"] = as_table(finding.offending)
+    return dg.AssetCheckResult(
+        passed=finding.passed,
+        asset_key=asset,
+        check_name=finding.name,
+        metadata=metadata,
+        severity=dg.AssetCheckSeverity.ERROR if serious else dg.AssetCheckSeverity.WARN,
+    )

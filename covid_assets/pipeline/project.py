@@ -1,0 +1,153 @@
+"""A study in a home, at one moment: which fits it calls for, and which of them are current."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from functools import cache, cached_property, lru_cache
+
+from covid_assets.errors import UserError
+from covid_assets.models import registry
+from covid_assets.models.interface import Model
+from covid_assets.pipeline.ingest import snapshots_of
+from covid_assets.pipeline.week import Week
+from covid_assets.store.digests import digest
+from covid_assets.store.fits import FitKey, FitStore, StoredFit
+from covid_assets.store.home import Home
+from covid_assets.store.snapshots import Snapshots
+from covid_assets.study import Study
+
+
+def models_in(study: Study, home: Home, extra: Iterable[str] = ()) -> list[str]:
+    """The study's models, then any others that have been run in the home. Members come before ensembles."""
+    available = registry.available_models(study.plugin_sources)
+    stored = [name for name in FitStore(home, study.name).models() if name in available]
+    names = list(dict.fromkeys([*study.model_names, *extra, *stored]))
+    ordered: dict[str, None] = {}
+
+    def add(name: str, through: tuple[str, ...]) -> None:
+        if name in through:
+            raise UserError(f"the model {name!r} is among its own members, by way of {', '.join(through)}")
+        for member in study.model(name).members:
+            if member in names and member not in ordered:
+                add(member, (*through, name))
+        ordered[name] = None
+
+    for name in names:
+        add(name, ())
+    return list(ordered)
+
+
+class Project:
+    """It remembers what it has looked up, so make a new one to see other processes' work."""
+
+    def __init__(self, study: Study, home: Home, snapshots: Snapshots | None = None) -> None:
+        self.study, self.home = study, home
+        self.snapshots = snapshots or snapshots_of(study, home)
+        self.store = FitStore(home, study.name)
+        self.model = cache(study.model)
+        self.scopes = cache(self._scopes)
+        self.fingerprint = cache(self._fingerprint)
+        self.find = cache(self._find)
+        self.week = lru_cache(maxsize=4)(self._week)
+        self._model_digest = cache(self._digest_model)
+        self._members_digest = cache(self._digest_members)
+
+    @cached_property
+    def dates(self) -> list[date]:
+        return self.study.forecast_dates()
+
+    @cached_property
+    def data_as_of(self) -> date:
+        return self.snapshots.published()["deaths"]
+
+    def due_dates(self) -> list[date]:
+        """The weeks to fit. In a live study, a week waits until deaths have been published near its date."""
+        if not self.study.live:
+            return self.dates
+        return [day for day in self.dates if (day - self.data_as_of).days <= self.study.checks.max_age_days]
+
+    def open_dates(self) -> list[date]:
+        """The weeks that automation fits: today's waits for today's snapshot, or for the weekly schedule."""
+        now = self.study.now()
+        start = self.study.schedule.forecast_at
+        return [
+            day
+            for day in self.due_dates()
+            if day <= self.data_as_of or now >= datetime.combine(day, start, now.tzinfo)
+        ]
+
+    def keys(self, models: Iterable[str], dates: Iterable[date]) -> Iterator[FitKey]:
+        """Week by week."""
+        models = list(models)
+        return (FitKey(name, day, scope) for day in dates for name in models for scope in self.scopes(name))
+
+    def regions(self, key: FitKey) -> list[str]:
+        if key.scope not in self.scopes(key.model):
+            raise UserError(f"the study no longer has the scope {key.scope!r}: reload the definitions")
+        return self.scopes(key.model)[key.scope]
+
+    def done(self, key: FitKey) -> StoredFit | None:
+        """The fit, if it is current and did not fail."""
+        fit = self.find(key)
+        return None if fit is None or fit.failed else fit
+
+    def status(self, key: FitKey) -> str:
+        if fit := self.find(key):
+            return "failed" if fit.failed else "done"
+        if self.store.versions(key):
+            return "stale"
+        return "missing" if key.forecast_date in self.due_dates() else "waiting"
+
+    def member_keys(self, key: FitKey) -> list[FitKey]:
+        """The members' fits of the same week that cover any of the scope's regions."""
+        regions = set(self.regions(key))
+        return [
+            FitKey(member, key.forecast_date, scope)
+            for member in self.model(key.model).members
+            if member in self._available
+            for scope, own in self.scopes(member).items()
+            if not regions.isdisjoint(own)
+        ]
+
+    def member_fits(self, key: FitKey) -> list[StoredFit]:
+        return [fit for member in self.member_keys(key) if (fit := self.done(member))]
+
+    def earlier_keys(self, key: FitKey) -> list[FitKey]:
+        return [key._replace(forecast_date=day) for day in self.dates if day < key.forecast_date]
+
+    def seed(self, key: FitKey) -> int:
+        return int(digest(self.study.seed, key), 16) % 2**31
+
+    @cached_property
+    def _available(self) -> dict[str, str]:
+        return registry.available_models(self.study.plugin_sources)
+
+    def _scopes(self, name: str) -> dict[str, list[str]]:
+        return self.study.scopes(self.snapshots.regions, self.model(name))
+
+    def _week(self, day: date) -> Week:
+        return Week(self.study, self.home, self.snapshots, day)
+
+    def _find(self, key: FitKey) -> StoredFit | None:
+        """The fit made from the inputs as they are now, whether it succeeded or failed."""
+        return self.store.find(key, self.fingerprint(key)) if self.store.has_week(key) else None
+
+    def _fingerprint(self, key: FitKey) -> str:
+        """Last week's fit is no part of it: a warm start changes how long a fit takes, not what it estimates."""
+        model = self.model(key.model)
+        known = self.week(key.forecast_date).digest(self.regions(key), model.uses)
+        members = (
+            [self._members_digest(week) for week in (*self.earlier_keys(key), key)] if model.members else []
+        )
+        return digest(key, self._model_digest(key.model), known, members)
+
+    def _digest_model(self, name: str) -> str:
+        study = self.study
+        model: Model = self.model(name)
+        sampling = [study.engine, study.sampling.model_dump()] if model.samples else None
+        code = [model.version, registry.source_digest(name, study.plugin_sources)]
+        return digest(
+            code, study.settings(model).model_dump(mode="json"), sampling, study.horizon_days, study.seed
+        )
+
+    def _digest_members(self, key: FitKey) -> str:
+        return digest([(fit.record["fingerprint"], fit.converged) for fit in self.member_fits(key)])

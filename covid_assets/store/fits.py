@@ -1,0 +1,132 @@
+"""Stored fits: one folder each, named by the fingerprint of its inputs, which appears in a single rename."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from covid_assets.schema import TABLES
+from covid_assets.store.digests import digest
+from covid_assets.store.home import Home, read_json
+
+Arrays = Mapping[str, np.ndarray]
+
+#: Held while a fit is put in place or removed, and while fits are read for publishing.
+FITS_LOCK = "fits"
+
+
+class FitKey(NamedTuple):
+    model: str
+    forecast_date: date
+    scope: str
+
+    def __str__(self) -> str:
+        return f"{self.model}, {self.forecast_date}, scope {self.scope}"
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    key: FitKey
+    folder: Path
+    #: Its row of `fits`.
+    record: dict[str, Any]
+
+    @property
+    def failed(self) -> bool:
+        return self.record["failed"]
+
+    @property
+    def converged(self) -> bool:
+        return self.record["converged"]
+
+    def table(self, name: str) -> pd.DataFrame:
+        path = self.folder / f"{name}.parquet"
+        return (
+            pq.ParquetFile(path).read() if path.exists() else TABLES[name].arrow_schema.empty_table()
+        ).to_pandas()
+
+    def arrays(self, name: str) -> dict[str, np.ndarray] | None:
+        """`draws`, `subtotal` or `warm_start`, if the fit has it."""
+        try:
+            with np.load(self.folder / f"{name}.npz") as stored:
+                return dict(stored)
+        except FileNotFoundError:
+            return None
+
+
+def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    folder.mkdir()
+    for name, rows in tables.items():
+        if len(rows):
+            pq.write_table(TABLES[name].conform(rows), folder / f"{name}.parquet", compression="zstd")
+
+
+class FitStore:
+    """The fits of a home. Those of other studies, told by their name, are left alone."""
+
+    def __init__(self, home: Home, study_name: str) -> None:
+        self._home, self._study_name = home, study_name
+        self._root = home.root / "fits"
+
+    def models(self) -> list[str]:
+        return sorted(path.name for path in self._root.glob("*") if path.is_dir())
+
+    def stamp(self) -> str:
+        """Changes whenever a fit is added, replaced or removed."""
+        return digest([(week.parts[-2:], week.stat().st_mtime_ns) for week in sorted(self._root.glob("*/*"))])
+
+    def versions(self, key: FitKey) -> list[Path]:
+        """The folders of a fit, whatever inputs they were made from."""
+        return sorted(self._week(key).glob(f"{digest(key.scope)}-*"))
+
+    def has_week(self, key: FitKey) -> bool:
+        return self._week(key).is_dir()
+
+    def find(self, key: FitKey, fingerprint: str) -> StoredFit | None:
+        folder = self._folder(key, fingerprint)
+        saved = read_json(folder / "fit.json")
+        return saved and StoredFit(key, folder, saved["record"])
+
+    def save(
+        self,
+        key: FitKey,
+        record: dict[str, Any],
+        tables: Mapping[str, pd.DataFrame],
+        arrays: Mapping[str, Arrays],
+    ) -> StoredFit:
+        """Put a fit in place. Unless it failed, the study's earlier versions of it are then removed."""
+        folder = self._folder(key, record["fingerprint"])
+        text = json.dumps({"study": self._study_name, "record": record}, default=_plain)
+        with self._home.lock(FITS_LOCK):
+            with self._home.replacing(folder) as draft:
+                write_tables(draft, tables)
+                for name, content in arrays.items():
+                    np.savez_compressed(draft / f"{name}.npz", allow_pickle=False, **content)
+                (draft / "fit.json").write_text(text, encoding="utf-8")
+            for other in [] if record["failed"] else self.versions(key):
+                if other != folder and read_json(other / "fit.json")["study"] == self._study_name:
+                    self._home.discard(other)
+        return StoredFit(key, folder, json.loads(text)["record"])
+
+    def drop_draws(self, keep_weeks: int) -> None:
+        """Remove the draws of all but each model's latest weeks. Every table stays."""
+        for model in self.models():
+            for week in sorted((self._root / model).glob("????-??-??"))[:-keep_weeks]:
+                for path in week.glob("*/draws.npz"):
+                    path.unlink(missing_ok=True)
+
+    def _week(self, key: FitKey) -> Path:
+        return self._root / key.model / key.forecast_date.isoformat()
+
+    def _folder(self, key: FitKey, fingerprint: str) -> Path:
+        return self._week(key) / f"{digest(key.scope)}-{fingerprint}"
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value.isoformat()

@@ -1,0 +1,5 @@
+-- Deaths as known on $day, which forecasts are scored against.
+SELECT date, region, value AS deaths
+FROM observed_as_of($day)
+WHERE signal = 'deaths'
+ORDER BY date, region;
