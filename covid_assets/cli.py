@@ -19,6 +19,8 @@ COMMANDS = {
     "export": "write the weekly forecasts and their truth as a hubverse hub",
     "inspect": "print the rows that a feed file yields",
     "init": "look at your files and write a commented study",
+    "check": "say what a study would read, reject and fit",
+    "install-cmdstan": "download and build CmdStan, the optional second Stan engine",
 }
 
 _INTERRUPTED = 130

@@ -115,6 +115,21 @@ class Adjustment:
     reported: float | None
     used: float | None
 
+    @classmethod
+    def between(
+        cls, signal: str, kind: str, reported: pd.DataFrame, used: pd.DataFrame, where: pd.DataFrame
+    ) -> list["Adjustment"]:
+        """One for each cell that `where` marks in frames of days by regions. A NaN becomes None."""
+
+        def cell(frame: pd.DataFrame, row: int, column: int) -> float | None:
+            value = float(frame.iat[row, column])
+            return None if np.isnan(value) else value
+
+        return [
+            cls(where.columns[j], signal, where.index[i].date(), kind, cell(reported, i, j), cell(used, i, j))
+            for i, j in np.argwhere(where.to_numpy(bool))
+        ]
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -162,6 +177,10 @@ class Model(ABC):
     one_scope: bool = False
     #: Models whose forecasts of the same week it combines, where the study runs them.
     members: tuple[str, ...] = ()
+
+    def left_out(self, known: Known, settings: Any) -> dict[str, str]:
+        """The regions that `fit` would leave out, with the reasons. Quick: nothing is fitted."""
+        return {}
 
     @abstractmethod
     def fit(self, known: Known, settings: Any, context: Context) -> Forecast:

@@ -1,0 +1,47 @@
+"""Views of `Known` that several models need, as [day, region] arrays on a calendar of their choice."""
+
+import numpy as np
+import pandas as pd
+
+from covid_assets.models.interface import MOBILITY_INDICATORS, Known
+
+
+def completeness(
+    known: Known, signal: str, days: pd.DatetimeIndex, regions: list[str], *, lags: int | None = None
+) -> np.ndarray:
+    """The share of each day's final count that had been reported; 1 from `lags` days back, if given."""
+    return _by_lag(known, signal, days, regions, "completeness", 1.0, lags)
+
+
+def completeness_spread(known: Known, signal: str, days: pd.DatetimeIndex, regions: list[str]) -> np.ndarray:
+    """The standard deviation of the log of `completeness`."""
+    return _by_lag(known, signal, days, regions, "spread", 0.0, None)
+
+
+def _by_lag(
+    known: Known,
+    signal: str,
+    days: pd.DatetimeIndex,
+    regions: list[str],
+    column: str,
+    default: float,
+    lags: int | None,
+) -> np.ndarray:
+    rows = known.delays[known.delays["signal"] == signal]
+    if lags is not None:
+        rows = rows[rows["lag_days"] < lags]
+    lag = (pd.Timestamp(known.published.get(signal, known.forecast_date)) - days).days
+    table = rows.pivot(index="lag_days", columns="region", values=column)
+    return table.reindex(index=lag, columns=regions).astype(float).fillna(default).to_numpy()
+
+
+def smoothed_mobility(known: Known, days: pd.DatetimeIndex, regions: list[str]) -> np.ndarray:
+    """Trailing 7-day means [day, region, indicator]: zero before the first known day, held after the last."""
+    result = np.zeros((len(days), len(regions), len(MOBILITY_INDICATORS)))
+    for index, region in enumerate(regions):
+        raw = known.mobility.get(region)
+        if raw is not None and len(raw):
+            daily = raw.reindex(columns=list(MOBILITY_INDICATORS)).astype(float).asfreq("D")
+            smooth = daily.rolling(7, min_periods=1).mean().ffill()
+            result[:, index] = smooth.reindex(days, method="ffill").fillna(0)
+    return result

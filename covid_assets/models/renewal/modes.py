@@ -1,0 +1,171 @@
+"""The search for the posterior's modes, with gamma and kappa at their most probable values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from covid_assets.models.renewal.inputs import Inputs
+from covid_assets.sampling.density import Density
+from covid_assets.sampling.engine import SamplerError
+from covid_assets.sampling.search import Mode, climb
+
+#: The leading coordinates, log gamma and log kappa, and how many shared ones come before the alphas.
+SCALES, HYPERPARAMETERS = 2, 4
+_FRESH_STARTS = 2
+#: A mode within this much log mass of the best holds over 5% as much.
+_RIVAL_LOG_MASS = 3.0
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """Each region's log density near a mode, without the priors that gamma and kappa scale."""
+
+    centre: np.ndarray  # [region, local]
+    slope: np.ndarray
+    curvature: np.ndarray
+
+    @classmethod
+    def at(cls, inputs: Inputs, mode: Mode) -> "Quadratic":
+        shared, centre = inputs.layout.split(mode.point)
+        mean, precision = _hierarchical_prior(inputs, shared[:SCALES], shared[HYPERPARAMETERS:])
+        slope = inputs.layout.split(mode.gradient)[1] - precision * (mean - centre)
+        curvature = mode.curvature.blocks - np.diag(precision)
+
+        # The prior is on R0, not on its log: take out what it really is.
+        at = inputs.layout.local.index("log_r0")
+        r0, r0_mean, kappa = np.exp(centre[:, at]), inputs.settings.priors.r0_mean, np.exp(shared[1])
+        slope[:, at] += (precision * (mean - centre))[:, at] + (r0 - r0_mean) * r0 / kappa**2 - 1
+        curvature[:, at, at] += precision[at] - (2 * r0 - r0_mean) * r0 / kappa**2
+
+        # A model that fits badly bends the wrong way in places; there, call the data silent.
+        units = np.sqrt(
+            np.where(precision > 0, precision, np.abs(np.diagonal(curvature, 0, 1, 2)).min(0).clip(1, 100))
+        )
+        values, vectors = np.linalg.eigh(curvature / np.outer(units, units))
+        curvature = (vectors * np.maximum(values, 1e-3)[:, None]) @ vectors.mT * np.outer(units, units)
+        return cls(centre, slope, (curvature + curvature.mT) / 2)
+
+    def log_marginal(self, scales: np.ndarray, inputs: Inputs) -> float:
+        """The log posterior of (log gamma, log kappa), everything else integrated out, less a constant."""
+        priors, regions, count = inputs.settings.priors, len(self.centre), inputs.covariates
+        mean, precision = _hierarchical_prior(inputs, scales, np.zeros(count))
+        covariance = np.linalg.inv(self.curvature + np.diag(precision))
+        slope = self.slope + precision * (mean - self.centre)
+        step = np.matvec(covariance, slope)
+        pull = precision[-1]
+        shared = np.eye(count) * (priors.alpha_sd**-2 + regions * pull)
+        shared -= pull**2 * covariance[:, -count:, -count:].sum(axis=0)
+        shared_slope = pull * (self.centre + step)[:, -count:].sum(axis=0)
+        fit = (slope * step).sum() - (precision * (mean - self.centre) ** 2).sum()
+        fit += shared_slope @ np.linalg.solve(shared, shared_slope)
+        volume = np.linalg.slogdet(covariance)[1].sum() - np.linalg.slogdet(shared)[1]
+        volume += regions * np.log(precision[precision > 0]).sum()
+        hyperprior = scales - (np.exp(scales) / [priors.gamma_sd, priors.kappa_sd]) ** 2 / 2
+        return float((fit + volume) / 2 + hyperprior.sum())
+
+
+def find_modes(
+    inputs: Inputs, density: Density, first: np.ndarray, rng: np.random.Generator
+) -> tuple[Mode, list[Mode]]:
+    """The best mode from `first` and from fresh starts, and the others that hold a real share of the mass."""
+    best = _settle(inputs, density, first) or _settle(inputs, density, guess(inputs))
+    if best is None:
+        raise SamplerError("no starting point gives these counts any probability")
+    found = [best]
+    for _ in range(_FRESH_STARTS):
+        start = np.concatenate([best.point[:SCALES], guess(inputs, rng)[SCALES:]])
+        if mode := climb(density, start, held=SCALES):
+            found.append(mode)
+    found += _recombined(density, found)
+
+    masses = [mode.value + mode.curvature.nearest_normal().log_volume for mode in found]
+    top = found[int(np.argmax(masses))]
+    rivals = [
+        mode
+        for mode, mass in zip(found, masses, strict=True)
+        if mass > max(masses) - _RIVAL_LOG_MASS and _differing(top, mode).any()
+    ]
+    if _differing(best, top).any():
+        best = _settle(inputs, density, top.point) or top
+    return best, rivals
+
+
+def guess(inputs: Inputs, rng: np.random.Generator | None = None) -> np.ndarray:
+    """A start at which every region grows slowly; scattered as widely as the priors if given `rng`."""
+
+    def scatter(sd: float, *shape: int) -> np.ndarray:
+        return rng.normal(0, sd, shape) if rng else np.zeros(shape)
+
+    layout, priors, regions = inputs.layout, inputs.settings.priors, len(inputs.regions)
+    typical = inputs.typical_covariates(susceptible=np.ones(regions))
+    ratio = priors.r0_mean / (1.1 + scatter(0.08, regions))
+    wanted = np.log(np.maximum(2 * ratio - 1, 0.1) if inputs.settings.link == "logistic" else ratio)
+    coefficients = scatter(priors.alpha_sd, inputs.covariates) + scatter(priors.gamma_sd, *typical.shape)
+    size = np.vecdot(typical, typical)
+    coefficients += typical * ((wanted - np.vecdot(typical, coefficients)) / (size + 1e-3))[:, None]
+
+    # Where mobility cannot hold R down, R0 must.
+    unexplained = np.where(size < 0.01, np.log(ratio), 0)
+    own = {
+        "log_y": np.log(0.3 / inputs.fatality_ratio) + scatter(0.5, regions),
+        "log_noise": np.zeros(regions),
+        "log_overestimate": np.log(priors.overestimate_mean) - np.abs(scatter(0.5, regions)),
+        "log_r0": np.log(priors.r0_mean) - unexplained,
+    }
+    coefficients[size < 0.01] = 0
+    blocks = np.column_stack([*(own[name] for name in layout.local if name in own), coefficients])
+    hyperparameters = np.log([priors.gamma_sd, priors.kappa_sd, 1 / priors.tau_rate, 1.0])
+    return layout.join(np.concatenate([hyperparameters, coefficients.mean(axis=0)]), blocks)
+
+
+def _hierarchical_prior(
+    inputs: Inputs, scales: np.ndarray, alpha: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and precision of a region's parameters, as `conditional_normal` takes them to be."""
+    r0_mean, (gamma, kappa) = inputs.settings.priors.r0_mean, np.exp(scales)
+    others = np.zeros(inputs.layout.local.index("log_r0"))
+    mean = np.concatenate([others, [np.log(r0_mean)], alpha])
+    return mean, np.concatenate([others, [(r0_mean / kappa) ** 2], np.full(len(alpha), gamma**-2)])
+
+
+def _settle(inputs: Inputs, density: Density, start: np.ndarray) -> Mode | None:
+    """Climb and re-estimate gamma and kappa in turn, until they stay put."""
+    for _ in range(10):
+        mode = climb(density, start, held=SCALES)
+        if mode is None:
+            return None
+        scales, quadratic = mode.point[:SCALES], Quadratic.at(inputs, mode)
+        better = optimize.minimize(
+            lambda scales, quadratic: -quadratic.log_marginal(scales, inputs),
+            scales,
+            args=(quadratic,),
+            method="Nelder-Mead",
+            bounds=optimize.Bounds(scales - 1.5, scales + 1.5),
+            options={"xatol": 0.02, "fatol": 0.02, "initial_simplex": scales + 0.3 * np.eye(3, 2)},
+        ).x
+        if np.abs(better - scales).max() < 0.1:
+            break
+        start = np.concatenate([better, mode.point[SCALES:]])
+    return mode
+
+
+def _differing(one: Mode, other: Mode) -> np.ndarray:
+    """For each region, whether two modes lie over a standard deviation apart in some parameter."""
+    layout = one.curvature.layout
+    distance = np.abs(one.point - other.point) / np.sqrt(one.curvature.nearest_normal().variances)
+    return layout.split(distance)[1].max(axis=1) > 1
+
+
+def _recombined(density: Density, found: list[Mode]) -> list[Mode]:
+    """Modes are mostly a region's own, so try each region's alternatives within the best point."""
+    best = max(found, key=lambda mode: mode.value)
+    point, value = best.point, best.value
+    for mode in found:
+        for region in np.flatnonzero(_differing(best, mode)):
+            trial = point.copy()
+            density.layout.split(trial)[1][region] = density.layout.split(mode.point)[1][region]
+            if (tried := density(trial)[0]) > value:
+                point, value = trial, tried
+    improved = climb(density, point, held=SCALES) if value > best.value else None
+    return [improved] if improved else []

@@ -1,0 +1,76 @@
+"""The CmdStan engine, through CmdStanPy."""
+
+import logging
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import cmdstanpy
+import numpy as np
+
+from covid_assets.sampling.density import Density
+from covid_assets.sampling.engine import Chains, Run, SamplerError, by_chain
+from covid_assets.sampling.toolchain import compiled
+
+
+class CmdStan:
+    name = "cmdstan"
+
+    def __init__(self, cache: Path | None = None) -> None:
+        self._cache = cache
+        self._models: dict[Path, cmdstanpy.CmdStanModel] = {}
+        cmdstanpy.utils.get_logger().setLevel(logging.ERROR)
+
+    def sample(self, density: Density, run: Run) -> Chains:
+        if density.program not in self._models:
+            executable = compiled(density.program, self._cache)
+            self._models[density.program] = cmdstanpy.CmdStanModel(exe_file=executable)
+        with TemporaryDirectory(prefix="covid-assets-cmdstan-") as folder:
+            try:
+                fit = self._models[density.program].sample(
+                    data=density.data,
+                    chains=len(run.inits),
+                    parallel_chains=run.threads,
+                    force_one_process_per_chain=True,
+                    seed=run.seed,
+                    inits=list(run.inits),
+                    metric="dense_e" if run.inv_metric.ndim == 2 else "diag_e",
+                    inv_metric=run.inv_metric,
+                    step_size=run.step_size,
+                    iter_warmup=run.warmup,
+                    iter_sampling=run.draws,
+                    max_treedepth=run.max_depth,
+                    output_dir=folder,
+                    sig_figs=17,
+                    show_progress=False,
+                    **_adaptation(run),
+                )
+            except RuntimeError as error:
+                raise SamplerError(str(error)) from error
+            return _read(fit, run)
+
+
+def _adaptation(run: Run) -> dict[str, Any]:
+    if not run.warmup:
+        return {"adapt_engaged": False}
+    # All of warm-up is the closing phase. As the opening phase it would end in an empty metric window,
+    # and CmdStan would replace our metric by 0.001 times the identity.
+    return {
+        "adapt_delta": run.target_acceptance,
+        "adapt_init_phase": 0,
+        "adapt_metric_window": 0,
+        "adapt_step_size": run.warmup,
+        "save_warmup": True,
+    }
+
+
+def _read(fit: cmdstanpy.CmdStanMCMC, run: Run) -> Chains:
+    warmup = run.warmup > 0
+    columns = dict(zip(fit.column_names, fit.draws(inc_warmup=warmup).T, strict=True))  # [chain, draw]
+    return Chains(
+        {name: by_chain(fit.stan_variable(name, inc_warmup=warmup), run) for name in fit.metadata.stan_vars},
+        columns["divergent__"][:, run.warmup :] > 0,
+        columns["stepsize__"][:, -1],
+        np.asarray(fit.inv_metric),
+        int(columns["n_leapfrog__"].sum()),
+    )

@@ -1,0 +1,49 @@
+"""What `converged` means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import stanli
+
+MAX_RHAT = 1.05
+MIN_ESS_BULK = 400
+MAX_DIVERGENT_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Health:
+    #: Over every parameter and every forecast quantity.
+    max_rhat: float
+    #: Over the forecast quantities.
+    min_ess_bulk: float
+    divergences: int
+    draws: int
+
+    @classmethod
+    def of(cls, parameters: np.ndarray, forecasts: np.ndarray, divergent: np.ndarray) -> "Health":
+        """From draws [chain, draw, quantity]. Chains that never move, or are not finite, count as the worst."""
+        parameter_rhat, _ = rhat_and_ess(parameters)
+        forecast_rhat, ess = rhat_and_ess(forecasts)
+        rhat = np.nan_to_num(np.concatenate([parameter_rhat, forecast_rhat]), nan=np.inf, posinf=np.inf)
+        return cls(float(rhat.max()), float(np.nan_to_num(ess).min()), int(divergent.sum()), divergent.size)
+
+    @property
+    def diverges(self) -> bool:
+        return self.divergences >= MAX_DIVERGENT_SHARE * self.draws
+
+    @property
+    def problem(self) -> str | None:
+        """None when the fit has converged."""
+        faults = {
+            f"R-hat {self.max_rhat:.3f} is above {MAX_RHAT}": self.max_rhat > MAX_RHAT,
+            f"bulk ESS {self.min_ess_bulk:.0f} is below {MIN_ESS_BULK}": self.min_ess_bulk < MIN_ESS_BULK,
+            f"{self.divergences} of {self.draws} transitions diverged": self.diverges,
+        }
+        return "; ".join(fault for fault, found in faults.items() if found) or None
+
+
+def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), by Stan's own estimators."""
+    names = [f"x{index}" for index in range(draws.shape[2])]
+    summary = stanli.Fit(names, draws, sampler_stats=None, max_depth=0, seed=0).summary()
+    return summary.r_hat, summary.ess_bulk

@@ -1,0 +1,250 @@
+"""Sampling a posterior until it converges: start warm, draw more, adapt for longer, start cold."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from covid_assets.sampling.curvature import Normal
+from covid_assets.sampling.density import Density
+from covid_assets.sampling.diagnostics import Health
+from covid_assets.sampling.engine import Chains, Engine, Run, SamplerError
+from covid_assets.sampling.metric import Metric
+from covid_assets.sampling.settings import SamplingSettings
+
+Arrays = Mapping[str, np.ndarray]
+
+#: Chains start this many times further apart than the normal approximation's draws.
+_OVERDISPERSION = 1.5
+#: Draws per call of the engine; the time limit is checked between calls.
+_BATCH = 100
+_PILOT_DRAWS = 50
+#: Chains that disagree by more than this will not be mended by more draws.
+_HOPELESS_RHAT = 1.25
+
+
+@dataclass(frozen=True)
+class Start:
+    """A density that is ready to sample, with a normal approximation at `centre`."""
+
+    density: Density
+    centre: np.ndarray
+    normal: Normal
+    #: What next week's search should start from.
+    saved: Arrays = field(default_factory=dict)
+    #: Other modes that hold a real share of the mass, as values of the program's variables.
+    rivals: tuple[Arrays, ...] = ()
+
+
+class Problem(Protocol):
+    """What a model family supplies."""
+
+    def start(self, previous: Arrays | None, rng: np.random.Generator) -> Start:
+        """Search for the mode, from several starts and from last week's `Start.saved` if given."""
+
+    def forecast(self, variables: Arrays) -> np.ndarray:
+        """The quantities whose effective sample size matters, [draw, ...], from draws [draw, ...]."""
+
+
+@dataclass(frozen=True)
+class Posterior:
+    #: The program's variables, [draw, ...], chain after chain.
+    variables: Arrays
+    health: Health
+    #: Why it has not converged; None if it has.
+    problem: str | None
+    engine: str
+    warm_started: bool
+    attempts: int
+    gradients: int
+    #: For next week's fit; None unless this one converged.
+    warm_start: dict[str, np.ndarray] | None
+
+
+@dataclass(frozen=True)
+class _Effort:
+    cold: bool
+    pilots: int
+    warmup: int
+    target_acceptance: float
+    #: The draws may grow to this multiple of the setting, while more of them are likely to help.
+    most_draws: int
+
+
+_EFFORTS = (
+    _Effort(cold=False, pilots=0, warmup=40, target_acceptance=0.9, most_draws=3),
+    _Effort(cold=False, pilots=1, warmup=100, target_acceptance=0.97, most_draws=5),
+    _Effort(cold=True, pilots=3, warmup=140, target_acceptance=0.99, most_draws=6),
+)
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    start: Start
+    metric: Metric
+    chains: Chains
+    health: Health
+    problem: str | None
+    warm: bool
+
+
+def sample(
+    problem: Problem,
+    engine: Engine,
+    settings: SamplingSettings,
+    *,
+    seed: int,
+    threads: int = 1,
+    previous: Arrays | None = None,
+) -> Posterior:
+    """The first attempt that converges, or else the least bad. Raises SamplerError if none could run."""
+    sampler = _Sampler(problem, engine, settings, seed, threads)
+    attempts: list[_Attempt] = []
+    failure = None
+    tried = 0
+    for effort in _EFFORTS:
+        tried += 1
+        try:
+            attempts.append(sampler.attempt(effort, previous, attempts[-1] if attempts else None))
+        except (SamplerError, np.linalg.LinAlgError) as error:
+            failure, previous = error, None
+        if sampler.out_of_time or (attempts and attempts[-1].problem is None):
+            break
+    if not attempts:
+        raise SamplerError(f"the sampler could not start: {failure}") from failure
+
+    best = min(attempts, key=lambda attempt: (attempt.problem is not None, attempt.health.max_rhat))
+    trouble, warm_start = best.problem, None
+    if trouble is None:
+        density = best.start.density
+        metric = best.metric.adapted(density, density.points(best.chains.variables))
+        warm_start = {**best.start.saved, **metric.saved(), "step_size": np.median(best.chains.step_size)}
+    elif sampler.out_of_time:
+        trouble += f"; stopped at the time limit of {settings.time_limit_seconds:g} s"
+    variables = _end_to_end(best.chains.variables)
+    return Posterior(
+        variables, best.health, trouble, engine.name, best.warm, tried, sampler.gradients, warm_start
+    )
+
+
+class _Sampler:
+    def __init__(self, problem: Problem, engine: Engine, settings: SamplingSettings, seed: int, threads: int):
+        self.problem, self.engine, self.settings, self.threads = problem, engine, settings, threads
+        self.rng = np.random.default_rng(seed)
+        self.deadline = time.monotonic() + settings.time_limit_seconds
+        self.gradients = 0
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def attempt(self, effort: _Effort, previous: Arrays | None, last: _Attempt | None) -> _Attempt:
+        previous = None if effort.cold else previous
+        pilots, step_size = effort.pilots, 0.2
+        if last is not None and not effort.cold:
+            start = last.start
+            metric = last.metric.adapted(start.density, start.density.points(last.chains.variables))
+        else:
+            start = self.problem.start(previous, self.rng)
+            metric = Metric.from_normal(start.normal)
+            if previous is None:
+                pilots = max(pilots, 1)
+            else:
+                metric, step_size = metric.carrying(previous), float(previous["step_size"])
+
+        density, inits = start.density, self._apart(start)
+        for _ in range(pilots):
+            if not self.out_of_time:
+                pilot = self._run(density, inits, metric, step_size, effort, _EFFORTS[0].warmup, _PILOT_DRAWS)
+                points = density.points(pilot.variables)
+                metric, inits = metric.adapted(density, points), points[:, -1]
+                step_size = float(np.median(pilot.step_size))
+        chains = self._run(
+            density, inits, metric, step_size, effort, effort.warmup, min(_BATCH, self.settings.draws)
+        )
+
+        wanted = self.settings.draws
+        while True:
+            chains = self._continued(density, chains, metric, effort, wanted)
+            health = self._health(chains)
+            hopeless = health.max_rhat > _HOPELESS_RHAT or health.diverges
+            if health.problem is None or hopeless or self.out_of_time:
+                break
+            if wanted >= effort.most_draws * self.settings.draws:
+                break
+            wanted = min(wanted + max(_BATCH, wanted // 3), effort.most_draws * self.settings.draws)
+        trouble = health.problem or _missed_mode(start, chains)
+        return _Attempt(start, metric, chains, health, trouble, warm=previous is not None)
+
+    def _apart(self, start: Start) -> np.ndarray:
+        """Overdispersed starting points, each drawn in toward the centre only if it is all but impossible."""
+        size = start.centre.size
+        lowest = start.density(start.centre)[0] - 5 * _OVERDISPERSION**2 * size
+        offsets = _OVERDISPERSION * start.normal.colour(
+            self.rng.standard_normal((self.settings.chains, size))
+        )
+        for offset in offsets:
+            for _ in range(30):
+                if start.density(start.centre + offset)[0] > lowest:
+                    break
+                offset *= 0.8
+        return start.centre + offsets
+
+    def _continued(
+        self, density: Density, chains: Chains, metric: Metric, effort: _Effort, wanted: int
+    ) -> Chains:
+        while (missing := wanted - chains.divergent.shape[1]) > 0 and not self.out_of_time:
+            last = density.points(chains.variables)[:, -1]
+            step_size = float(np.median(chains.step_size))
+            chains = chains.then(self._run(density, last, metric, step_size, effort, 0, min(missing, _BATCH)))
+        return chains
+
+    def _run(
+        self,
+        density: Density,
+        inits: np.ndarray,
+        metric: Metric,
+        step_size: float,
+        effort: _Effort,
+        warmup: int,
+        draws: int,
+    ) -> Chains:
+        run = Run(
+            [density.values(point) for point in inits],
+            metric.inverse,
+            step_size,
+            warmup,
+            draws,
+            seed=int(self.rng.integers(1, 2**31)),
+            target_acceptance=effort.target_acceptance,
+            threads=self.threads,
+        )
+        chains = self.engine.sample(density, run)
+        if warmup and not np.allclose(chains.inv_metric, run.inv_metric, rtol=1e-4, atol=1e-12):
+            raise SamplerError(f"the {self.engine.name} engine did not keep the metric that it was given")
+        self.gradients += chains.gradients
+        return chains
+
+    def _health(self, chains: Chains) -> Health:
+        shape = chains.divergent.shape
+        parameters = np.concatenate(
+            [draws.reshape(*shape, -1) for draws in chains.variables.values()], axis=2
+        )
+        forecasts = self.problem.forecast(_end_to_end(chains.variables)).reshape(*shape, -1)
+        return Health.of(parameters, forecasts, chains.divergent)
+
+
+def _end_to_end(variables: Arrays) -> dict[str, np.ndarray]:
+    return {name: draws.reshape(-1, *draws.shape[2:]) for name, draws in variables.items()}
+
+
+def _missed_mode(start: Start, chains: Chains) -> str | None:
+    """Chains can agree with each other and still have seen only part of the posterior."""
+    for rival in start.rivals:
+        for name, values in rival.items():
+            draws = chains.variables[name]
+            if ((values < draws.min(axis=(0, 1))) | (values > draws.max(axis=(0, 1)))).any():
+                return "the posterior has a second mode that no chain visited"
+    return None
