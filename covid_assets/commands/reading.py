@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from covid_assets.feeds import FeedSettings
 
-_OPTIONS: dict[str, dict[str, Any]] = {
+READER_OPTIONS: dict[str, dict[str, Any]] = {
     "columns": {"action": "append", "metavar": "OURS=THEIRS", "help": "map a header to our name; may repeat"},
     "encoding": {"help": "of a file that is neither Unicode nor Windows-1252"},
     "delimiter": {"help": "the character between fields"},
@@ -27,14 +27,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "period": {"choices": ["day", "week_ending", "week_starting"], "help": "what a count covers"},
     "duplicates": {"choices": ["sum", "last"], "help": "what to do with rows that share a date and region"},
     "signal": {"choices": ["cases", "deaths"], "help": "what a wide table or hub target data counts"},
-    "area": {"help": "of mobility: a country or ISO 3166-2 code"},
+    "area": {"help": "of mobility: an ISO 3166 code; of a wide table: a country or province"},
     "model": {"help": "of hub forecasts: the name to show"},
 }
 
 
 def add_reader_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reader settings", "The keys of a study's [[feeds]] table.")
-    for key, option in _OPTIONS.items():
+    for key, option in READER_OPTIONS.items():
         group.add_argument("--" + key.replace("_", "-"), **option)
 
 
@@ -44,7 +44,7 @@ def feed_settings(args: argparse.Namespace, **defaults: Any) -> FeedSettings:
 
     from covid_assets.feeds import FeedSettings
 
-    given = {key: getattr(args, key) for key in _OPTIONS if getattr(args, key) is not None}
+    given = {key: getattr(args, key) for key in READER_OPTIONS if getattr(args, key) is not None}
     if "columns" in given:
         pairs = [pair.partition("=") for pair in given["columns"]]
         if not all(equals for _, equals, _ in pairs):
@@ -63,5 +63,9 @@ def rejection_lines(rejected: pd.DataFrame, examples: int) -> Iterator[str]:
     for reason, count in rejected["reason"].value_counts().items():
         yield f"{count:,} rejected: {reason}"
         for row in rejected[rejected["reason"] == reason].head(examples).itertuples():
-            shown = "".join(c if c.isprintable() else " " for c in str(row.detail))
-            yield f"  row {row.row}: {shown}"
+            yield f"  row {row.row}: {printable(str(row.detail))}"
+
+
+def printable(text: str) -> str:
+    """A file's text must not steer the terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)

@@ -7,11 +7,7 @@ from covid_assets.feeds.layouts import read_feed
 from covid_assets.feeds.regions import Regions, read_regions
 from covid_assets.feeds.settings import FeedSettings, TableSettings
 
-#: Raise it when a change to a reader changes what a file yields: stored readings then become stale.
-READER_VERSION = 1
-
 __all__ = [
-    "READER_VERSION",
     "FeedData",
     "FeedSettings",
     "Regions",

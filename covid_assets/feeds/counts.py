@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.feeds.data import FeedData
+from covid_assets.feeds.names import fold
 from covid_assets.feeds.numbers import read_numbers
 from covid_assets.feeds.places import PLACE_FIELDS, place_rows
 from covid_assets.feeds.regions import Regions
 from covid_assets.feeds.series import daily_counts
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, result
-from covid_assets.feeds.table import Table
+from covid_assets.feeds.table import Table, per_text
 from covid_assets.feeds.text import OVERLONG
 from covid_assets.feeds.timing import placeholder, time_rows
 
@@ -37,17 +38,19 @@ def read_counts(table: Table, settings: FeedSettings, regions: Regions | None) -
     values, placed = sift_counts(table, sieve, fields, keys)
     placed &= ~settle_repeats(table, sieve, settings, keys, values, parts_add_up=municipal)
 
-    counts = [
-        daily_counts(
-            table,
-            add_up(keys[placed], values.loc[placed, field]),
-            signal,
-            settings,
-            cumulative=field != signal,
-            revised=timing.revised,
+    counts = []
+    for signal, field in sorted(chosen.items()):
+        cumulative = field != signal
+        if municipal and (cumulative if settings.cumulative is None else settings.cumulative):
+            town = per_text(
+                sieve.cells[table.among("municipality_code", "municipality")[0]], fold, "category"
+            )
+            rows = _add_up_running(keys.assign(town=town)[placed], values.loc[placed, field], timing.revised)
+        else:
+            rows = add_up(keys[placed], values.loc[placed, field])
+        counts.append(
+            daily_counts(table, rows, signal, settings, cumulative=cumulative, revised=timing.revised)
         )
-        for signal, field in sorted(chosen.items())
-    ]
     return result(
         table,
         "municipal_counts" if municipal else "counts",
@@ -97,9 +100,7 @@ def settle_repeats(
         return np.zeros(len(keys), bool)
     keys = keys.loc[shared]
     if parts_add_up:
-        keys = keys.join(
-            sieve.cells[[field for field in PLACE_FIELDS if field in sieve.cells]], rsuffix="_cell"
-        )
+        keys = keys.join(sieve.cells[table.among(*PLACE_FIELDS)].add_prefix("written "))
     if settings.duplicates == "last":
         sieve.reject(sieve.cells.index.isin(shared[keys.duplicated(keep="last")]), "replaced by a later row")
         return before & ~sieve.kept
@@ -111,7 +112,7 @@ def settle_repeats(
         whole_rows = whole_rows.join(table.read(others)[list(others)])
     copies = whole_rows.duplicated()
     clashes = keys[~copies].duplicated()
-    if clashes.any() and not (parts_add_up and others):
+    if clashes.any():
         row = clashes.idxmax()
         twin = (keys == keys.loc[row]).all(axis=1).idxmax()
         differing = [
@@ -134,6 +135,16 @@ def add_up(keys: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
     """One row a key. A sum with a missing part is missing."""
     rows = keys[_KEY].assign(value=values.round())
     return rows.groupby(_KEY, observed=True, sort=False)["value"].sum(skipna=False).reset_index()
+
+
+def _add_up_running(keys: pd.DataFrame, totals: pd.Series, revised: bool) -> pd.DataFrame:
+    """Regions' running totals from their municipalities', each of which stands until its next row."""
+    series = ["as_of", "region"] if revised else ["region"]
+    by_town = keys.assign(value=totals).groupby([*_KEY, "town"], observed=True)["value"].sum(skipna=False)
+    standing = by_town.groupby([*series, "town"], observed=True).ffill()
+    steps = standing - standing.groupby([*series, "town"], observed=True).shift().fillna(0)
+    running = steps.groupby(_KEY, observed=True).sum().groupby(series, observed=True).cumsum()
+    return running.mask(by_town.isna().groupby(_KEY, observed=True).any()).reset_index()
 
 
 def in_order(counts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -33,7 +33,7 @@ _NAMED = (
 _MONTH_NAMES = "jan ene,feb fev,mar,apr abr,may mai,jun,jul,aug ago,sep set,oct out,nov,dec dez dic"
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 _EXCEL_EPOCH = date(1899, 12, 30)
-_IN_A_NAME = re.compile(
+DATE_IN_A_NAME = re.compile(
     r"(?<!\d)(?:(20\d\d[-_. ]\d\d?[-_. ]\d\d?)(?!\d)"
     r"|(20\d{6})(?:\d{4}|\d{6})?(?!\d)"
     r"|(\d\d?[-_.]\d\d?[-_.]20\d\d)(?!\d))"
@@ -120,7 +120,7 @@ def as_dates(column: pd.Series, order: str | None) -> pd.Series:
 
 def date_in_name(name: str, order: str | None = None) -> date | None:
     """The date in a file's name; of several, the latest, since nothing is published before it happens."""
-    texts = ["".join(groups) for groups in _IN_A_NAME.findall(PurePath(name).name)]
+    texts = ["".join(groups) for groups in DATE_IN_A_NAME.findall(PurePath(name).name)]
     order = settle_order(texts, order, lambda _: f"The name of {name}")
     days = [day for text in texts if (day := parse_date(text, order))]
     if not days and any(not text.isdigit() for text in texts):

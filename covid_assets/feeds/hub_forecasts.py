@@ -104,7 +104,7 @@ def _times(table: Table, sieve: Sieve, settings: FeedSettings) -> pd.DataFrame:
     stated = pd.Series(float("nan"), cells.index)
     if "target" in cells:
         stated = per_text(cells["target"], _weeks_ahead, float)
-    first_saturday = made + pd.to_timedelta((_SATURDAY - made.dt.weekday - 1) % 7 + 1, unit="D")
+    first_saturday = made + pd.to_timedelta((_SATURDAY - made.dt.day_of_week - 1) % 7 + 1, unit="D")
     if "date" in days:
         ending = days["date"]
         sieve.reject_dates("date", ending, settings.earliest_date)
@@ -113,7 +113,7 @@ def _times(table: Table, sieve: Sieve, settings: FeedSettings) -> pd.DataFrame:
         ending = first_saturday + pd.to_timedelta(7 * (ahead.where(ahead.abs() < 1000) - 1), unit="D")
     else:
         raise table.lacks("`target_end_date` or `horizon` column", "date")
-    sieve.reject(ending.dt.weekday != _SATURDAY, "week does not end on a Saturday")
+    sieve.reject(ending.dt.day_of_week != _SATURDAY, "week does not end on a Saturday")
     horizon = stated.fillna((ending - first_saturday).dt.days // 7 + 1)
     sieve.reject(horizon < 1, "week had ended by the forecast date")
     return pd.DataFrame(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from covid_assets.errors import UserError
 from covid_assets.feeds.counts import COUNT_FIELDS, read_counts
 from covid_assets.feeds.data import FeedData
 from covid_assets.feeds.hub_forecasts import read_hub_forecasts
@@ -34,6 +35,10 @@ def reader_for(table: Table) -> Reader | None:
     return next((reader for reader, fits in LAYOUTS if fits(table)), None)
 
 
+def is_region_table(table: Table) -> bool:
+    return table.has("population") and not table.among("date", "age") and reader_for(table) is None
+
+
 def read_feed(
     path: Path, settings: FeedSettings, regions: Regions | None = None, *, name: str | None = None
 ) -> FeedData:
@@ -41,7 +46,12 @@ def read_feed(
 
     With no `regions`, places are taken as the file writes them.
     """
-    table = Table(path, settings, name)
+    return read_table(Table(path, settings, name), settings, regions)
+
+
+def read_table(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:
+    if is_region_table(table):
+        raise UserError(f"{table.name} is a table of regions, not a feed. A study names it with `regions`.")
     reader = reader_for(table)
     if reader is None:
         raise table.lacks(

@@ -60,7 +60,7 @@ _APOSTROPHES = str.maketrans("’‘`´", "''''")
 
 def tidy(text: str) -> str:
     """A name as it is shown: composed accents, single spaces, no invisible characters."""
-    visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    visible = text if text.isascii() else "".join(c for c in text if unicodedata.category(c) != "Cf")
     # An apostrophe before a formula is how a CSV file keeps it as text.
     return re.sub(r"^'(?=[=+@-])", "", " ".join(unicodedata.normalize("NFC", visible).split()))
 
@@ -68,6 +68,8 @@ def tidy(text: str) -> str:
 def fold(text: str) -> str:
     """A name as it is compared: letter case, spacing and accents make no difference."""
     letters = unicodedata.normalize("NFKD", tidy(text).translate(_APOSTROPHES))
+    if letters.isascii():
+        return letters.lower()
     return "".join(c for c in letters if not "\u0300" <= c <= "\u036f").casefold()
 
 

@@ -14,7 +14,8 @@ _WITH_MARK = {
     mark: re.compile(rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|(?=[{mark}]\d))(?:[{mark}]\d*)?")
     for mark, other in _GROUPING.items()
 }
-_PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+# Typographic signs and spaces, and full-width digits.
+_PLAIN = str.maketrans("\u2212\u00a0\u202f\u2009’．，０１２３４５６７８９", "-   '.,0123456789")
 
 
 def parse_number(text: str, mark: str) -> float:

@@ -76,6 +76,7 @@ def _without_summary(table: Table, cells: pd.DataFrame, rows: pd.DataFrame) -> p
     labels = rows.select_dtypes("str")
     called_total = labels.map(is_total).any(axis=1) | (labels == "").all(axis=1)
     is_sum = called_total & (rows["population"] == rows["population"][~called_total].sum())
+    is_sum &= rows["population"].count() > 2
     last = rows["population"].last_valid_index() or math.inf
     remark = labels.map(lambda text: ":" in text or text.startswith(("*", "#"))).any(axis=1)
     after_gap = (

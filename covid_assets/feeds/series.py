@@ -60,7 +60,7 @@ def _differences(table: Table, rows: pd.DataFrame, signal: str, step_days: int) 
     """A day's count is its total less the one before, so both must be known."""
     if step_days > 1:
         # Blank days between weekly totals are no gap.
-        weekdays = rows["date"].dt.weekday
+        weekdays = rows["date"].dt.day_of_week
         rows = rows[rows["value"].notna() | weekdays.isin(weekdays[rows["value"].notna()].mode())]
     series = rows.groupby(_SERIES, observed=True).ngroup()
     totals = rows["value"]
@@ -84,15 +84,15 @@ def _differences(table: Table, rows: pd.DataFrame, signal: str, step_days: int) 
 
 def _check_not_weekly(table: Table, rows: pd.DataFrame, signal: str) -> None:
     reports = rows[rows["value"] != 0]
-    by_region = reports.assign(weekday=reports["date"].dt.weekday).groupby("region", observed=True)
+    by_region = reports.assign(weekday=reports["date"].dt.day_of_week).groupby("region", observed=True)
     shape = by_region.agg(
         weekdays=("weekday", "nunique"), weeks=("date", "size"), typical=("value", "median")
     )
     weekly = shape.index[(shape["weekdays"] == 1) & (shape["weeks"] >= 4) & (shape["typical"] >= 3)]
-    only_weekly_rows = rows["date"].nunique() >= 3 and rows["date"].dt.weekday.nunique() == 1
+    only_weekly_rows = rows["date"].nunique() >= 3 and rows["date"].dt.day_of_week.nunique() == 1
     only_weekly_reports = (
         reports["date"].nunique() >= 2
-        and reports["date"].dt.weekday.nunique() == 1
+        and reports["date"].dt.day_of_week.nunique() == 1
         and reports["value"].mean() >= 7
     )
     # A holiday may move a report, so a long series need not keep to its weekday without fail.
@@ -119,13 +119,15 @@ def _spread(series: pd.DataFrame, settings: FeedSettings, revised: bool) -> pd.D
     ahead = settings.period == "week_starting"
     values = series.set_index("date")["value"]
     reports = values[values.fillna(0) != 0]
-    usual = (reports if len(reports) else values).index.weekday.to_series().mode()[0]
+    usual = (reports if len(reports) else values).index.day_of_week.to_series().mode()[0]
     # On the usual weekday a zero or a blank is the week's report, unless a report came a day or two off.
     near = {day + pd.Timedelta(days=off) for day in reports.index for off in range(-2, 3)}
     reports = values[
-        values.index.isin(reports.index) | ((values.index.weekday == usual) & ~values.index.isin(near))
+        values.index.isin(reports.index) | ((values.index.day_of_week == usual) & ~values.index.isin(near))
     ]
-    room = reports.index.to_series().diff(-1 if ahead else 1).dt.days.abs().fillna(_WEEK).clip(upper=_WEEK)
+    room = reports.index.to_series().diff(-1 if ahead else 1).dt.days.abs()
+    # The outermost report has no neighbour on its side: it is a week's, unless the next one in is a day's.
+    room = room.fillna(room.bfill().ffill().where(lambda days: days == 1)).fillna(_WEEK).clip(upper=_WEEK)
     snapshot = series["snapshot"].iloc[0]
     days, counts, known = [], [], []
     for day, total, length in zip(reports.index, reports, room.astype(int), strict=True):

@@ -1,11 +1,11 @@
 """The one reader behind every layout: a file in any form becomes a header and cells of text."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from covid_assets.feeds import limits, text, typed
 from covid_assets.feeds.names import HEADERS, squeeze, tidy
 from covid_assets.feeds.settings import TableSettings
 from covid_assets.feeds.text import OVERLONG, ROW
-from covid_assets.feeds.unpack import Form, unpacked
+from covid_assets.feeds.unpack import Content, unpacked
 
 _KNOWN = frozenset(squeeze(header) for name, others in HEADERS.items() for header in (name, *others))
 
@@ -45,8 +45,8 @@ class Table:
         #: What was assumed in reading. Layouts add to it.
         self.notes: list[str] = []
         self._known = _KNOWN | {squeeze(header) for header in settings.columns.values()}
-        with self._open() as (form, stream):
-            self._header = self._find_header(form, stream)
+        with self._open() as content:
+            self._header = self._find_header(content)
         self.header = [tidy(cell) for cell in self._header.cells]
         limits.enforce(self.name, len(self.header), limits.COLUMNS, "columns")
         #: Our name -> the column's position.
@@ -64,9 +64,10 @@ class Table:
                 raise self.lacks(f"`{field}` column", field)
 
     def lacks(self, what: str, field: str) -> UserError:
-        # A row with no known name in it may be a person's record, so it is not quoted.
+        # A first row with digits and few known names may be a person's record, so it is not quoted.
+        is_header = self._header.known > 1 or not any(map(str.isdigit, "".join(self.header)))
         found = (
-            f"Its columns are: {', '.join(self.header[:50])}" if self._header.known else "No header is known"
+            f"Its columns are: {', '.join(self.header[:50])[:1000]}" if is_header else "No header was found"
         )
         return UserError(
             f"{self.name} has no {what}. {found}. "
@@ -108,12 +109,21 @@ class Table:
         )
         cells[OVERLONG] = np.concatenate([batch[OVERLONG] for batch in batches])
         cells.index = pd.Index(np.concatenate([batch[ROW] for batch in batches]), name=ROW)
-        for field in wanted if not isinstance(fields, dict) else ():
-            broken = cells[field].cat.categories.str.strip().str.contains("\n")
-            if broken.any():
-                row = cells.index[broken[cells[field].cat.codes]][0]
-                raise self.error(row, f"`{field}` runs over several lines. Is a quotation mark unclosed?")
+        for field in wanted:
+            if field in HEADERS:
+                self._check_text(cells[field])
         return cells
+
+    def _check_text(self, column: pd.Series) -> None:
+        guessed = text.READ_AS_WINDOWS in self.notes
+        for cell in column.cat.categories.tolist():
+            if "\n" in cell.strip():
+                problem = "runs over several lines. Is a quotation mark unclosed?"
+            elif guessed and text.GARBLED.search(cell):
+                problem = 'is neither UTF-8 nor Windows-1252. Set `encoding`, as in encoding = "cp1250".'
+            else:
+                continue
+            raise self.error(first_row(column, cell), f"`{column.name}` {problem}")
 
     def _position(self, field: str) -> int:
         self.require(field)
@@ -141,16 +151,15 @@ class Table:
                 fields[field] = found[0]
         return fields
 
-    @contextmanager
-    def _open(self) -> Iterator[tuple[Form, IO[bytes]]]:
-        with unpacked(self.path, self.name, self.settings.sheet) as opened:
-            yield opened
+    def _open(self) -> AbstractContextManager[Content]:
+        return unpacked(self.path, self.name, self.settings.sheet)
 
-    def _text_blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
-        most = limits.unpacked_limit(self.path.stat().st_size)
-        return text.blocks(
-            text.decoded(stream, self.name, self.settings.encoding, most, self.notes), self.name
-        )
+    def _text_blocks(self, content: Content) -> Iterator[bytes]:
+        pieces = content.pieces(text.BLOCK_BYTES, self.name)
+        return text.blocks(text.decoded(pieces, self.name, self.settings.encoding, self.notes), self.name)
+
+    def _scored(self, cells: list[str], **where: Any) -> _Header:
+        return _Header(cells, len({squeeze(cell) for cell in cells} & self._known), **where)
 
     def _best_row(self, block: bytes, delimiters: Iterable[str], sheet: str | None = None) -> _Header:
         """The first row with the most known names: titles above it have fewer."""
@@ -158,16 +167,15 @@ class Table:
         for delimiter in delimiters:
             for row, (cells, offset) in enumerate(text.first_rows(block, delimiter), start=1):
                 limits.enforce(self.name, len(cells), limits.COLUMNS, "columns")
-                known = len({squeeze(cell) for cell in cells} & self._known)
-                rows.append(_Header(cells, known, row, offset, delimiter, sheet))
+                rows.append(self._scored(cells, row=row, offset=offset, delimiter=delimiter, sheet=sheet))
         return max(rows, key=lambda h: (h.known, sum(map(bool, h.cells)) > 1, -h.row), default=_Header([], 0))
 
-    def _find_header(self, form: Form, stream: IO[bytes]) -> _Header:
-        if form == "parquet":
-            return _Header(typed.parquet_header(stream, self.name), known=1)
-        if form == "workbook":
-            return self._find_sheet(stream)
-        block = next(self._text_blocks(stream), b"")
+    def _find_header(self, content: Content) -> _Header:
+        if content.form == "parquet":
+            return self._scored(typed.parquet_header(content.stream, self.name))
+        if content.form == "workbook":
+            return self._find_sheet(content.stream)
+        block = next(self._text_blocks(content), b"")
         if not block.strip():
             raise UserError(f"{self.name} is empty.")
         if block.lstrip().startswith((b"<", b"{")):
@@ -192,17 +200,17 @@ class Table:
 
     def _batches(self, wanted: dict[str, int]) -> Iterator[pa.Table]:
         header = self._header
-        with self._open() as (form, stream):
-            if form == "parquet":
-                yield from typed.parquet_batches(stream, self.name, wanted)
+        with self._open() as content:
+            if content.form == "parquet":
+                yield from typed.parquet_batches(content.stream, self.name, wanted)
                 return
             if header.sheet is None:
-                blocks = self._text_blocks(stream)
+                blocks = self._text_blocks(content)
             else:
-                sheet = typed.sheets(stream, self.name)[header.sheet]
+                sheet = typed.sheets(content.stream, self.name)[header.sheet]
                 blocks = text.blocks(typed.sheet_as_csv(sheet, self.name), self.name)
             row = header.row + 1
-            for block in chain([next(blocks)[header.offset :]], blocks):
+            for block in chain([next(blocks, b"")[header.offset :]], blocks):
                 if block:
                     batch, held = text.parse(
                         block, self.name, header.delimiter, len(header.cells), wanted, row

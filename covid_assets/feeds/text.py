@@ -3,9 +3,9 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +30,11 @@ _MARKS = {
 }
 _OR_WINDOWS = "covid_assets.windows-1252"
 _MOST_LINES_IN_A_CELL = 200
+#: An empty line is parsed as a row of empty cells, so a small block of them could take any amount of memory.
+_MOST_CELLS_IN_A_BLOCK = 50_000_000
+READ_AS_WINDOWS = "The file is not UTF-8 and was read as Windows-1252; `encoding` names another."
+#: What other code pages look like when read as Windows-1252: symbols among letters, or only accented letters.
+GARBLED = re.compile(r"[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž\xa0ªº°´‘’“”–—…]|[À-ÿ]{4}")
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -52,17 +57,14 @@ def _encoding(start: bytes, stated: str | None) -> str:
     return "utf-8"
 
 
-def decoded(stream: IO[bytes], name: str, stated: str | None, most: int, notes: list[str]) -> Iterator[bytes]:
-    """The stream as pieces of UTF-8 whose lines end in a line feed."""
-    piece = stream.read(BLOCK_BYTES)
+def decoded(pieces: Iterator[bytes], name: str, stated: str | None, notes: list[str]) -> Iterator[bytes]:
+    """The same text as UTF-8, with lines that end in a line feed."""
+    piece = next(pieces, b"")
     encoding = _encoding(piece, stated)
     decoder = codecs.getincrementaldecoder(encoding)()
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
-    total = 0
     while piece:
-        total += len(piece)
-        limits.enforce(name, total, most, "unpacked bytes")
-        following = stream.read(BLOCK_BYTES)
+        following = next(pieces, b"")
         try:
             try:
                 text = decoder.decode(piece, not following)
@@ -71,9 +73,10 @@ def decoded(stream: IO[bytes], name: str, stated: str | None, most: int, notes: 
                     raise
                 decoder.errors = _OR_WINDOWS
                 text = decoder.decode(piece, not following)
-                notes.append("The file is not UTF-8 and was read as Windows-1252; `encoding` names another.")
+                notes.append(READ_AS_WINDOWS)
         except UnicodeError:
-            raise UserError(f"{name} is not text in {encoding}. Set `encoding` to the one it has.") from None
+            tried = "UTF-8 or Windows-1252" if encoding == "utf-8" and not stated else encoding
+            raise UserError(f"{name} is not text in {tried}. Set `encoding` to the one it has.") from None
         if "\0" in text:
             raise UserError(f"{name} is not a table, or is damaged: it holds zero bytes.")
         yield newlines.decode(text, not following).replace("\ufeff", "").encode()
@@ -82,21 +85,21 @@ def decoded(stream: IO[bytes], name: str, stated: str | None, most: int, notes: 
 
 def blocks(pieces: Iterable[bytes], name: str) -> Iterator[bytes]:
     """The same bytes, cut between rows. Only the last block may lack a final line feed."""
-    rest = b""
+    rest = bytearray()
     for piece in pieces:
         if len(rest) >= BLOCK_BYTES:
             cut = _last_row_end(rest)
             limits.enforce(name, len(rest) - cut, limits.ROW_BYTES, "bytes in a row")
             if cut:
-                yield rest[:cut]
+                yield bytes(rest[:cut])
             rest = rest[cut:]
         rest += piece
     limits.enforce(name, len(rest) - rest.rfind(b"\n") - 1, limits.ROW_BYTES, "bytes in a row")
     if rest:
-        yield rest
+        yield bytes(rest)
 
 
-def _last_row_end(block: bytes) -> int:
+def _last_row_end(block: bytearray) -> int:
     """After the last line feed outside quotes; or, if a stray quote hides that, after the last one."""
     last = cut = block.rfind(b"\n") + 1
     quotes = block.count(b'"', 0, cut)
@@ -129,6 +132,8 @@ def parse(
     block: bytes, name: str, delimiter: str, width: int, wanted: dict[str, int], first_row: int
 ) -> tuple[pa.Table, int]:
     """The wanted cells of a block's rows that are not empty, and how many rows the block held."""
+    if block.count(b"\n") * width > _MOST_CELLS_IN_A_BLOCK:
+        raise UserError(f"{name} is not a table: from row {first_row} on, its lines are nearly all empty.")
     positions = sorted(set(wanted.values()))
     cells, uneven = _parse_even(block, name, delimiter, width, positions)
     held = cells.num_rows + len(uneven)

@@ -60,11 +60,16 @@ def sheets(stream: IO[bytes], name: str) -> dict[str, Any]:
 def sheet_as_csv(sheet: Any, name: str, last_row: int = _SHEET_ROWS) -> Iterator[bytes]:
     with _reading(name, "workbook"):
         sheet.reset_dimensions()
+        written = 0
         for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
             if number > last_row:
                 return
             limits.enforce(name, len(values), limits.COLUMNS, "columns")
+            if all(value is None for value in values):
+                continue
             line = io.StringIO()
+            line.write("\n" * (number - written - 1))
+            written = number
             csv.writer(line, lineterminator="\n").writerow(
                 " ".join(cell_text(v).splitlines()) for v in values
             )

@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
 
@@ -28,13 +29,30 @@ _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzi
 _MOST_LAYERS = 3
 
 
+@dataclass(frozen=True)
+class Content:
+    form: Form
+    stream: IO[bytes]
+    #: The file on disk that `stream` is unpacked from.
+    packed: IO[bytes]
+
+    def pieces(self, size: int, name: str) -> Iterator[bytes]:
+        """The limit follows how much of the file has been read, so a bomb is refused at its start."""
+        total = 0
+        while piece := self.stream.read(size):
+            total += len(piece)
+            limits.enforce(name, total, limits.unpacked_limit(self.packed.tell()), "unpacked bytes")
+            yield piece
+
+
 @contextmanager
-def unpacked(path: Path, name: str, member: str | None) -> Iterator[tuple[Form, IO[bytes]]]:
+def unpacked(path: Path, name: str, member: str | None) -> Iterator[Content]:
     """The content and its form. Damage found while the caller reads becomes a `UserError` too."""
     try:
         limits.enforce(name, path.stat().st_size, limits.FILE_BYTES, "bytes in a file")
         with ExitStack() as stack:
-            yield _peel(stack.enter_context(path.open("rb")), stack, name, member, path.stat().st_size)
+            packed = stack.enter_context(path.open("rb"))
+            yield Content(*_peel(packed, stack, name, member, path.stat().st_size), packed)
     except _DAMAGE as error:
         raise UserError(f"{name} is damaged or cut short ({error}).") from None
     except OSError as error:
