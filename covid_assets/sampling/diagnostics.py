@@ -21,8 +21,8 @@ class Health:
 
     @classmethod
     def of(cls, parameters: np.ndarray, forecasts: np.ndarray, divergent: np.ndarray) -> "Health":
-        """From draws [chain, draw, quantity]. Chains that never move, or are not finite, count as the worst."""
-        parameter_rhat, _ = rhat_and_ess(parameters)
+        """From draws [chain, draw, quantity]. Chains that are stuck, or not finite, count as the worst."""
+        parameter_rhat, _ = rhat_and_ess(parameters[:, :, np.ptp(parameters, axis=(0, 1)) != 0])
         forecast_rhat, ess = rhat_and_ess(forecasts)
         rhat = np.nan_to_num(np.concatenate([parameter_rhat, forecast_rhat]), nan=np.inf, posinf=np.inf)
         return cls(float(rhat.max()), float(np.nan_to_num(ess).min()), int(divergent.sum()), divergent.size)

@@ -1,8 +1,8 @@
 """Sampling a posterior until it converges: start warm, draw more, adapt for longer, start cold."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -34,8 +34,11 @@ class Start:
     normal: Normal
     #: What next week's search should start from.
     saved: Arrays = field(default_factory=dict)
-    #: Other modes that hold a real share of the mass, as values of the program's variables.
-    rivals: tuple[Arrays, ...] = ()
+    #: Turns the program's output [chain, draw, ...] into the variables to check and keep, which must
+    #: include its parameters.
+    derive: Callable[[Arrays, np.random.Generator], Arrays] = lambda variables, _: variables
+    #: A reason, known before sampling, why the draws cannot be trusted however well the chains mix.
+    problem: str | None = None
 
 
 class Problem(Protocol):
@@ -157,17 +160,17 @@ class _Sampler:
         density, inits = start.density, self._apart(start)
         for _ in range(pilots):
             if not self.out_of_time:
-                pilot = self._run(density, inits, metric, step_size, effort, _EFFORTS[0].warmup, _PILOT_DRAWS)
+                pilot = self._run(start, inits, metric, step_size, effort, _EFFORTS[0].warmup, _PILOT_DRAWS)
                 points = density.points(pilot.variables)
                 metric, inits = metric.adapted(density, points), points[:, -1]
                 step_size = float(np.median(pilot.step_size))
         chains = self._run(
-            density, inits, metric, step_size, effort, effort.warmup, min(_BATCH, self.settings.draws)
+            start, inits, metric, step_size, effort, effort.warmup, min(_BATCH, self.settings.draws)
         )
 
         wanted = self.settings.draws
         while True:
-            chains = self._continued(density, chains, metric, effort, wanted)
+            chains = self._continued(start, chains, metric, effort, wanted)
             health = self._health(chains)
             hopeless = health.max_rhat > _HOPELESS_RHAT or health.diverges
             if health.problem is None or hopeless or self.out_of_time:
@@ -175,7 +178,7 @@ class _Sampler:
             if wanted >= effort.most_draws * self.settings.draws:
                 break
             wanted = min(wanted + max(_BATCH, wanted // 3), effort.most_draws * self.settings.draws)
-        trouble = health.problem or _missed_mode(start, chains)
+        trouble = health.problem or start.problem
         return _Attempt(start, metric, chains, health, trouble, warm=previous is not None)
 
     def _apart(self, start: Start) -> np.ndarray:
@@ -193,17 +196,17 @@ class _Sampler:
         return start.centre + offsets
 
     def _continued(
-        self, density: Density, chains: Chains, metric: Metric, effort: _Effort, wanted: int
+        self, start: Start, chains: Chains, metric: Metric, effort: _Effort, wanted: int
     ) -> Chains:
         while (missing := wanted - chains.divergent.shape[1]) > 0 and not self.out_of_time:
-            last = density.points(chains.variables)[:, -1]
+            last = start.density.points(chains.variables)[:, -1]
             step_size = float(np.median(chains.step_size))
-            chains = chains.then(self._run(density, last, metric, step_size, effort, 0, min(missing, _BATCH)))
+            chains = chains.then(self._run(start, last, metric, step_size, effort, 0, min(missing, _BATCH)))
         return chains
 
     def _run(
         self,
-        density: Density,
+        start: Start,
         inits: np.ndarray,
         metric: Metric,
         step_size: float,
@@ -212,7 +215,7 @@ class _Sampler:
         draws: int,
     ) -> Chains:
         run = Run(
-            [density.values(point) for point in inits],
+            [start.density.values(point) for point in inits],
             metric.inverse,
             step_size,
             warmup,
@@ -221,11 +224,11 @@ class _Sampler:
             target_acceptance=effort.target_acceptance,
             threads=self.threads,
         )
-        chains = self.engine.sample(density, run)
+        chains = self.engine.sample(start.density, run)
         if warmup and not np.allclose(chains.inv_metric, run.inv_metric, rtol=1e-4, atol=1e-12):
             raise SamplerError(f"the {self.engine.name} engine did not keep the metric that it was given")
         self.gradients += chains.gradients
-        return chains
+        return replace(chains, variables=start.derive(chains.variables, self.rng))
 
     def _health(self, chains: Chains) -> Health:
         shape = chains.divergent.shape
@@ -238,13 +241,3 @@ class _Sampler:
 
 def _end_to_end(variables: Arrays) -> dict[str, np.ndarray]:
     return {name: draws.reshape(-1, *draws.shape[2:]) for name, draws in variables.items()}
-
-
-def _missed_mode(start: Start, chains: Chains) -> str | None:
-    """Chains can agree with each other and still have seen only part of the posterior."""
-    for rival in start.rivals:
-        for name, values in rival.items():
-            draws = chains.variables[name]
-            if ((values < draws.min(axis=(0, 1))) | (values > draws.max(axis=(0, 1)))).any():
-                return "the posterior has a second mode that no chain visited"
-    return None

@@ -1,6 +1,7 @@
 """Finding a density's modes, by damped Newton steps."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,15 @@ class Mode:
     value: float
     gradient: np.ndarray
     curvature: Curvature
+
+    @cached_property
+    def normal(self) -> Normal:
+        return self.curvature.nearest_normal()
+
+    @property
+    def log_mass(self) -> float:
+        """By Laplace's approximation, less a constant."""
+        return self.value + self.normal.log_volume
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ class Inputs:
     def layout(self) -> Layout:
         covariates = [*MOBILITY_INDICATORS, *["susceptible"] * self.variant.cases]
         own = ["log_y", "log_noise", *["log_overestimate"] * self.variant.overestimate, "log_r0"]
-        shared = ["log_gamma", "log_kappa", "log_tau", "log_phi", *(f"alpha_{name}" for name in covariates)]
+        shared = ["gamma", "kappa", "log_tau", "log_phi", *(f"alpha_{name}" for name in covariates)]
         return Layout(shared, self.regions, [*own, *covariates])
 
     @property
@@ -63,13 +63,13 @@ class Inputs:
         return np.column_stack([mobility, susceptible]) if self.variant.cases else mobility
 
     def stan_data(self) -> dict[str, Any]:
+        """The data of the model itself, which its plain twin takes too."""
         fitted = self.fitted.T
         counts = np.concatenate([self.deaths.T[fitted], self.cases.T[fitted]])
         position = np.flatnonzero(~np.isnan(counts))
         distinct, times = np.unique(counts[position], return_counts=True)
-        shape = len(self.regions), len(self.layout.local)
         return {
-            "M": shape[0],
+            "M": len(self.regions),
             "days": fitted.sum(axis=1),
             "seed_days": SEED_DAYS,
             "population": self.population,
@@ -89,17 +89,6 @@ class Inputs:
             "distinct_counts": distinct,
             "distinct_times": times.astype(float),
             **self.settings.priors.model_dump(),
-            "rescaled": 0,
-            "straightened": 0,
-            "bends": 0,
-            "typical": np.zeros((self.covariates, shape[0])),
-            "slack": np.zeros((self.covariates, shape[0])),
-            "bend_directions": np.zeros((*shape, 0)),
-            "bend_forms": np.zeros((shape[0], 0, shape[1])),
-            "D": shape[1],
-            "centre": np.zeros(shape),
-            "slope": np.zeros(shape),
-            "curvature": np.zeros((*shape, shape[1])),
         }
 
 

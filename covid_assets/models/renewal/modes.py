@@ -12,7 +12,9 @@ from covid_assets.sampling.search import Mode, climb
 
 #: The leading coordinates, log gamma and log kappa, and how many shared ones come before the alphas.
 SCALES, HYPERPARAMETERS = 2, 4
-_FRESH_STARTS = 2
+#: Fresh starts put the overestimate at these shares of its prior mean.
+_OVERESTIMATE_SHARES = (0.8, 0.15)
+_MOST_MODES = 12
 #: A mode within this much log mass of the best holds over 5% as much.
 _RIVAL_LOG_MASS = 3.0
 
@@ -65,33 +67,25 @@ class Quadratic:
         return float((fit + volume) / 2 + hyperprior.sum())
 
 
-def find_modes(
-    inputs: Inputs, density: Density, first: np.ndarray, rng: np.random.Generator
-) -> tuple[Mode, list[Mode]]:
-    """The best mode from `first` and from fresh starts, and the others that hold a real share of the mass."""
+def find_modes(inputs: Inputs, density: Density, first: np.ndarray, rng: np.random.Generator) -> list[Mode]:
+    """The modes that hold a real share of the mass, largest first, from `first` and from fresh starts.
+
+    A region often has two: few infections per case, or many and a shrinking susceptible share.
+    """
     best = _settle(inputs, density, first) or _settle(inputs, density, guess(inputs))
     if best is None:
         raise SamplerError("no starting point gives these counts any probability")
-    found = [best]
-    for _ in range(_FRESH_STARTS):
-        start = np.concatenate([best.point[:SCALES], guess(inputs, rng)[SCALES:]])
-        if mode := climb(density, start, held=SCALES):
-            found.append(mode)
-    found += _recombined(density, found)
-
-    masses = [mode.value + mode.curvature.nearest_normal().log_volume for mode in found]
-    top = found[int(np.argmax(masses))]
-    rivals = [
-        mode
-        for mode, mass in zip(found, masses, strict=True)
-        if mass > max(masses) - _RIVAL_LOG_MASS and _differing(top, mode).any()
-    ]
-    if _differing(best, top).any():
-        best = _settle(inputs, density, top.point) or top
-    return best, rivals
+    starts = [guess(inputs, rng, overestimate_share=share) for share in _OVERESTIMATE_SHARES]
+    found = _climbed(density, starts, best)
+    modes = _combinations(density, [best, *found])
+    if modes[0] is not best and (settled := _settle(inputs, density, modes[0].point)):
+        modes = _combinations(density, [settled, *_climbed(density, [m.point for m in modes[1:]], settled)])
+    return modes
 
 
-def guess(inputs: Inputs, rng: np.random.Generator | None = None) -> np.ndarray:
+def guess(
+    inputs: Inputs, rng: np.random.Generator | None = None, overestimate_share: float = 0.5
+) -> np.ndarray:
     """A start at which every region grows slowly; scattered as widely as the priors if given `rng`."""
 
     def scatter(sd: float, *shape: int) -> np.ndarray:
@@ -110,7 +104,7 @@ def guess(inputs: Inputs, rng: np.random.Generator | None = None) -> np.ndarray:
     own = {
         "log_y": np.log(0.3 / inputs.fatality_ratio) + scatter(0.5, regions),
         "log_noise": np.zeros(regions),
-        "log_overestimate": np.log(priors.overestimate_mean) - np.abs(scatter(0.5, regions)),
+        "log_overestimate": np.log(priors.overestimate_mean * overestimate_share) + scatter(0.1, regions),
         "log_r0": np.log(priors.r0_mean) - unexplained,
     }
     coefficients[size < 0.01] = 0
@@ -150,22 +144,36 @@ def _settle(inputs: Inputs, density: Density, start: np.ndarray) -> Mode | None:
     return mode
 
 
-def _differing(one: Mode, other: Mode) -> np.ndarray:
-    """For each region, whether two modes lie over a standard deviation apart in some parameter."""
-    layout = one.curvature.layout
-    distance = np.abs(one.point - other.point) / np.sqrt(one.curvature.nearest_normal().variances)
-    return layout.split(distance)[1].max(axis=1) > 1
+def _climbed(density: Density, starts: list[np.ndarray], like: Mode) -> list[Mode]:
+    """The modes above `starts`, with the gamma and kappa of `like`, so that their masses compare."""
+    points = [np.concatenate([like.point[:SCALES], start[SCALES:]]) for start in starts]
+    return [mode for point in points if (mode := climb(density, point, held=SCALES))]
 
 
-def _recombined(density: Density, found: list[Mode]) -> list[Mode]:
-    """Modes are mostly a region's own, so try each region's alternatives within the best point."""
-    best = max(found, key=lambda mode: mode.value)
-    point, value = best.point, best.value
-    for mode in found:
-        for region in np.flatnonzero(_differing(best, mode)):
-            trial = point.copy()
-            density.layout.split(trial)[1][region] = density.layout.split(mode.point)[1][region]
-            if (tried := density(trial)[0]) > value:
-                point, value = trial, tried
-    improved = climb(density, point, held=SCALES) if value > best.value else None
-    return [improved] if improved else []
+def _differing(one: Mode, point: np.ndarray) -> np.ndarray:
+    """For each region, whether `point` lies over a standard deviation from the mode in some parameter."""
+    distance = np.abs(one.point - point) / np.sqrt(one.normal.variances)
+    return one.normal.layout.split(distance)[1].max(axis=1) > 1
+
+
+def _combinations(density: Density, found: list[Mode]) -> list[Mode]:
+    """The distinct modes with real mass, trying each region's alternatives within every one of them."""
+    layout = density.layout
+    modes: list[Mode] = []
+    waiting = list(found)
+    while waiting and len(modes) < _MOST_MODES:
+        waiting.sort(key=lambda mode: mode.log_mass)
+        mode = waiting.pop()
+        slight = any(mode.log_mass < other.log_mass - _RIVAL_LOG_MASS for other in modes)
+        if slight or not all(_differing(other, mode.point).any() for other in modes):
+            continue
+        modes.append(mode)
+        for other in found:
+            for region in np.flatnonzero(_differing(mode, other.point)):
+                trial = mode.point.copy()
+                layout.split(trial)[1][region] = layout.split(other.point)[1][region]
+                promising = density(trial)[0] > mode.value - 4 * _RIVAL_LOG_MASS
+                if promising and all(_differing(seen, trial).any() for seen in modes + waiting):
+                    waiting += _climbed(density, [trial], mode)
+    modes.sort(key=lambda mode: -mode.log_mass)
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _RIVAL_LOG_MASS]

@@ -1,22 +1,22 @@
-"""A renewal fit as the sampler sees it: the changes of variables that make its posterior nearly normal."""
+"""A renewal fit as the sampler sees it."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from covid_assets.bundled import STAN_DIR
+from covid_assets.models.renewal.charts import charted_density, plain_density
 from covid_assets.models.renewal.inputs import Inputs
-from covid_assets.models.renewal.modes import HYPERPARAMETERS, Quadratic, find_modes, guess
+from covid_assets.models.renewal.modes import HYPERPARAMETERS, SCALES, find_modes, guess
 from covid_assets.models.renewal.paths import paths
 from covid_assets.sampling.curvature import Curvature
-from covid_assets.sampling.density import Density
-from covid_assets.sampling.engine import SamplerError
 from covid_assets.sampling.nuts import Arrays, Start
-from covid_assets.sampling.search import Mode, climb
 from covid_assets.sampling.warm import carried_point, saved_point
 
-PROGRAM = STAN_DIR / "renewal.stan"
-_BENDS = 3
+#: Each chart adds the cost of one gradient.
+_MOST_CHARTS = 4
+#: A fit whose charts miss more of the mass than this has not converged.
+_MOST_MASS_MISSED = 0.1
 
 
 @dataclass(frozen=True)
@@ -26,65 +26,35 @@ class RenewalProblem:
 
     def start(self, previous: Arrays | None, rng: np.random.Generator) -> Start:
         inputs, layout = self.inputs, self.inputs.layout
-        plain = Density(PROGRAM, inputs.stan_data(), layout)
+        plain = plain_density(inputs)
         first = guess(inputs) if previous is None else carried_point(layout, previous, guess(inputs))
-        mode, rivals = find_modes(inputs, plain, first, rng)
+        modes = find_modes(inputs, plain, first, rng)
+        density = charted_density(inputs, plain, modes[:_MOST_CHARTS])
 
-        quadratic = Quadratic.at(inputs, mode)
-        straight = plain.with_data(centre=quadratic.centre, **self._straightening(mode))
-        density = straight.with_data(
-            rescaled=1, slope=quadratic.slope, curvature=quadratic.curvature, **self._bends(straight, mode)
-        )
         origin = np.zeros(layout.size)
-        origin[:HYPERPARAMETERS] = mode.point[:HYPERPARAMETERS]
-        centre = climb(density, origin, steps=3)
-        if centre is None:
-            raise SamplerError("the change of variables failed at the mode")
+        origin[:HYPERPARAMETERS] = modes[0].point[:HYPERPARAMETERS]
+        origin[:SCALES] = -special.ndtri(
+            2 * special.ndtr(-np.exp(origin[:SCALES] - density.data["log_scale_units"]))
+        )
+        missed = special.softmax([mode.log_mass for mode in modes])[_MOST_CHARTS:].sum()
+        problem = f"the posterior has {len(modes)} modes, and about {missed:.0%} of it was not sampled"
         return Start(
             density,
-            centre.point,
-            centre.curvature.nearest_normal(),
-            saved_point(layout, mode.point),
-            tuple({"theta": layout.split(rival.point)[1].T} for rival in rivals),
+            origin,
+            Curvature.at(density, origin).nearest_normal(),
+            saved_point(layout, modes[0].point),
+            unfold,
+            problem if missed > _MOST_MASS_MISSED else None,
         )
 
     def forecast(self, variables: Arrays) -> np.ndarray:
         return paths(self.inputs, variables["theta"]).deaths[:, -self.horizon_days :]
 
-    def _straightening(self, mode: Mode) -> dict[str, object]:
-        """The data of `straighten`."""
-        inputs, count = self.inputs, self.inputs.covariates
-        infections = paths(inputs, inputs.layout.split(mode.point)[1].T[None]).infections[0]
-        susceptible = 1 - np.cumsum(infections, axis=0) / inputs.population
-        typical = inputs.typical_covariates(susceptible.mean(axis=0, where=inputs.fitted))
-        if inputs.settings.link != "logistic" or np.vecdot(typical, typical).min() < 1e-4:
-            return {}
-        root = mode.curvature.nearest_normal().block_root
-        slack = np.matvec((root @ root.mT)[:, -count:, -count:], typical)
-        slack /= np.vecdot(slack, typical)[:, None]
-        return {"straightened": 1, "typical": typical.T, "slack": slack.T}
 
-    def _bends(self, density: Density, mode: Mode) -> dict[str, object]:
-        """The data of `bend`: third derivatives along each region's best measured directions.
-
-        R0 stays out of those directions, because a small kappa leaves it no room to move.
-        """
-        layout, blocks = density.layout, mode.curvature.blocks
-        regions, size = blocks.shape[:2]
-        free = np.flatnonzero(np.array(layout.local) != "log_r0")
-        values, vectors = np.linalg.eigh(blocks[:, free][:, :, free])
-        directions = np.zeros((regions, size, _BENDS))
-        directions[:, free] = (vectors / np.sqrt(np.maximum(values, 1))[:, None])[..., : -_BENDS - 1 : -1]
-
-        forms, softer = [], np.eye(size)
-        for direction in np.moveaxis(directions, -1, 0):
-            move = layout.join(np.zeros(len(layout.shared)), direction / 2)
-            below, above = (
-                Curvature.at(density, mode.point + sign * move, held=len(layout.shared)).blocks
-                for sign in (-1, 1)
-            )
-            # Exactly conjugate, also where an eigenvalue was raised to 1, so that the map is triangular.
-            dual = np.matvec(blocks, direction)
-            softer = softer - direction[:, :, None] * (dual / np.vecdot(dual, direction)[:, None])[:, None, :]
-            forms.append(softer.mT @ (below - above) @ softer / 2)
-        return {"bends": _BENDS, "bend_directions": directions, "bend_forms": np.concatenate(forms, axis=1)}
+def unfold(variables: Arrays, rng: np.random.Generator) -> Arrays:
+    """For each draw, pick a chart in proportion to its density, and keep that chart's `theta` and `alpha`."""
+    log_density = variables["chart_log_density"]
+    chosen = np.argmax(log_density + rng.gumbel(size=log_density.shape), axis=-1)
+    where = (*np.indices(chosen.shape), chosen)
+    kept = {name: draws for name, draws in variables.items() if not name.startswith("chart_")}
+    return kept | {"theta": variables["chart_theta"][where], "alpha": variables["chart_alpha"][where]}
