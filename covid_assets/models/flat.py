@@ -28,12 +28,16 @@ class Flat(Model):
             return Forecast.empty(known, left_out)
         # Regions share half of their drift, or the total's intervals would be far too narrow.
         drifts = (rng.standard_normal((len(regions), DRAWS)) + rng.standard_normal(DRAWS)) / np.sqrt(2)
-        draws = [_region_draws(known, name, drift, rng) for name, drift in zip(regions, drifts, strict=True)]
+        days = known.deaths.index.union(known.forecast_days)
+        shares = pd.DataFrame(completeness(known, "deaths", days, regions), days, regions).clip(0.05, 1)
+        draws = [_region_draws(known, name, shares[name], drifts[i], rng) for i, name in enumerate(regions)]
         expected, predicted = np.stack(draws, axis=-1)
         return Forecast(regions, known.forecast_days, expected, predicted, left_out=left_out)
 
 
-def _region_draws(known: Known, region: str, drift: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _region_draws(
+    known: Known, region: str, share_reported: pd.Series, drift: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Expected and predicted deaths, [2, draw, day]. The mean is the flat line; the spread is its record."""
     days, published = known.forecast_days, pd.Timestamp(known.published.get("deaths", known.forecast_date))
     covered = known.deaths[region].dropna()
@@ -41,7 +45,7 @@ def _region_draws(known: Known, region: str, drift: np.ndarray, rng: np.random.G
     week = history.iloc[-7:]
     deaths = max(week.sum(), 0)
 
-    shortfall = np.log(completeness(known, "deaths", week.index, [region]).clip(0.05, 1).mean())
+    shortfall = np.log(share_reported[week.index].mean())
     weeks_on = np.maximum((days - week.index.mean()).days.to_numpy(), 0) / 7
     drift_sd = _weekly_sd(history.to_numpy()) * weeks_on**_DRIFT_EXPONENT
     log_sd = np.minimum(np.hypot(drift_sd, shortfall), _LARGEST_LOG_SD)
@@ -52,7 +56,7 @@ def _region_draws(known: Known, region: str, drift: np.ndarray, rng: np.random.G
 
     noise = _daily_noise(history.to_numpy())
     reported = known.deaths[region].reindex(days[:NOWCAST_DAYS]).reindex(days).to_numpy()
-    to_come = (1 - completeness(known, "deaths", days, [region])[:, 0]).clip(min=0)
+    to_come = 1 - share_reported[days].to_numpy()
     rate *= np.where(np.isnan(reported), 1, to_come) * rng.gamma(1 / noise, noise, size=rate.shape)
     return np.stack([expected, np.nan_to_num(reported) + rng.poisson(rate)])
 

@@ -3,9 +3,9 @@
 import duckdb
 import pandas as pd
 
-from covid_assets.bundled import SQL_DIR
 from covid_assets.outputs import QUANTILE_LEVELS
 from covid_assets.schema import TABLES
+from covid_assets.store.database import sql_file
 
 #: In the order in which they are built.
 SCORE_TABLES = (
@@ -43,13 +43,12 @@ ORDER BY relative_skill NULLS LAST, model
 
 def create_score_tables(connection: duckdb.DuckDBPyConnection) -> None:
     """Build `SCORE_TABLES` from the forecast tables, `peer_forecasts` and `truth(date, region, deaths)`."""
-    connection.execute(TABLES["peer_forecasts"].create_sql().replace("TABLE", "TABLE IF NOT EXISTS", 1))
     connection.register("hub_levels", pd.DataFrame({"quantile_level": QUANTILE_LEVELS}))
     for name in SCORE_TABLES:
         if step := _STEPS_BEFORE.get(name):
-            connection.execute(f"CREATE TEMP TABLE {step} AS {_query(step)}")
+            connection.execute(f"CREATE TEMP TABLE {step} AS {sql_file(step)}")
         connection.execute(TABLES[name].create_sql())
-        connection.execute(f"INSERT INTO {name} BY NAME {_query(name)}")
+        connection.execute(f"INSERT INTO {name} BY NAME {sql_file(name)}")
     for step in _STEPS_BEFORE.values():
         connection.execute(f"DROP TABLE {step}")
     connection.unregister("hub_levels")
@@ -66,8 +65,4 @@ def past_scores(quantiles: pd.DataFrame, deaths: pd.DataFrame) -> pd.DataFrame:
             "(SELECT week_ending::DATE AS week_ending, region::VARCHAR AS region, observed FROM weeks) "
             "USING (region, week_ending)"
         )
-        return connection.execute(_query("weekly_scores")).df()
-
-
-def _query(name: str) -> str:
-    return (SQL_DIR / f"{name}.sql").read_text(encoding="utf-8")
+        return connection.execute(sql_file("weekly_scores")).df()
