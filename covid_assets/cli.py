@@ -17,6 +17,7 @@ COMMANDS = {
     "ui": "serve Dagster's UI, and run its schedules and sensors",
     "sql": "query the outputs",
     "export": "write the weekly forecasts and their truth as a hubverse hub",
+    "tripod": "relate unreported infections, unreported deaths and true mortality",
     "inspect": "print the rows that a feed file yields",
     "init": "look at your files and write a commented study",
     "check": "say what a study would read, reject and fit",

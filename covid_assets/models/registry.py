@@ -18,6 +18,8 @@ BUILT_IN = {
     "baseline": "baseline:BASELINE",
     "flat": "flat:FLAT",
     "ensemble": "ensemble:ENSEMBLE",
+    "sird": "compartments:SIRD",
+    "sirasd": "compartments:SIRASD",
 }
 DEFAULT_MODELS = ("base", "base-ron", "base-rnn", "base-ror", "base-rnr", "baseline", "flat", "ensemble")
 

@@ -15,6 +15,7 @@ AREAS = (
     "inputs",
     "fits",
     "forecasts",
+    "companion",
     "scores",
 )
 
