@@ -28,9 +28,9 @@ class Metric:
     correction: np.ndarray
 
     @classmethod
-    def from_normal(cls, normal: Normal) -> "Metric":
+    def from_normal(cls, normal: Normal, dense: bool = True) -> "Metric":
         names = normal.layout.names
-        if len(names) > LARGEST_DENSE:
+        if not dense or len(names) > LARGEST_DENSE:
             return cls(names, np.sqrt(normal.variances), np.ones(len(names)))
         return cls(names, normal.colour(np.eye(len(names))).T, np.eye(len(names)))
 

@@ -39,6 +39,8 @@ class Start:
     derive: Callable[[Arrays, np.random.Generator], Arrays] = lambda variables, _: variables
     #: A reason, known before sampling, why the draws cannot be trusted however well the chains mix.
     problem: str | None = None
+    #: False for a program that whitens itself, and so needs only a diagonal metric.
+    dense: bool = True
 
 
 class Problem(Protocol):
@@ -151,7 +153,7 @@ class _Sampler:
             metric = last.metric.adapted(start.density, start.density.points(last.chains.variables))
         else:
             start = self.problem.start(previous, self.rng)
-            metric = Metric.from_normal(start.normal)
+            metric = Metric.from_normal(start.normal, start.dense)
             if previous is None:
                 pilots = max(pilots, 1)
             else:
