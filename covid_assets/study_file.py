@@ -74,8 +74,10 @@ class Feed(FeedSettings):
     """How to read a feed, and how to fetch and date it."""
 
     path: Location
-    sha256: Checksum | None = Field(None, description="refuse any other content")
-    snapshot: bool | None = Field(None, description="date each new version of the file by the day it is seen")
+    sha256: Checksum | None = Field(default=None, description="refuse any other content")
+    snapshot: bool | None = Field(
+        default=None, description="date each new version of the file by the day it is seen"
+    )
 
     @model_validator(mode="after")
     def _dated_one_way(self) -> Self:
@@ -103,35 +105,37 @@ class Weeks(Section):
 
 
 class OnsetToDeathSettings(Section):
-    mean_days: float = Field(DEFAULT_ONSET_TO_DEATH.mean_days, gt=0, le=365)
-    cv: float = Field(DEFAULT_ONSET_TO_DEATH.cv, gt=0, le=10)
+    mean_days: float = Field(default=DEFAULT_ONSET_TO_DEATH.mean_days, gt=0, le=365)
+    cv: float = Field(default=DEFAULT_ONSET_TO_DEATH.cv, gt=0, le=10)
 
 
 class Downloads(Section):
-    timeout_seconds: float = Field(60, gt=0, description="of silence from the server")
-    time_limit_seconds: float = Field(3600, gt=0, description="for one attempt at one file")
-    retries: int = Field(4, ge=0, le=20)
-    backoff_seconds: float = Field(2, ge=0, description="before the first retry; doubled each time")
-    max_megabytes: float = Field(4096, gt=0)
+    timeout_seconds: float = Field(default=60, gt=0, description="of silence from the server")
+    time_limit_seconds: float = Field(default=3600, gt=0, description="for one attempt at one file")
+    retries: int = Field(default=4, ge=0, le=20)
+    backoff_seconds: float = Field(default=2, ge=0, description="before the first retry; doubled each time")
+    max_megabytes: float = Field(default=4096, gt=0)
 
 
 class Schedule(Section):
     snapshot_at: time = time(6)
     forecast_at: time = time(7)
-    poll_seconds: int = Field(10, ge=1, description="how often the sensors look")
-    settle_seconds: float = Field(20, ge=0, description="a file must rest this long before it is read")
+    poll_seconds: int = Field(default=10, ge=1, description="how often the sensors look")
+    settle_seconds: float = Field(
+        default=20, ge=0, description="a file must rest this long before it is read"
+    )
 
 
 class Checks(Section):
-    max_age_days: int = Field(6, ge=0, description="of the latest snapshot of deaths")
-    max_rejected_share: float = Field(0.05, ge=0, le=1)
-    max_shrink_share: float = Field(0.01, ge=0, le=1)
-    backlog_factor: float = Field(8, gt=1, description="times a usual day")
+    max_age_days: int = Field(default=6, ge=0, description="of the latest snapshot of deaths")
+    max_rejected_share: float = Field(default=0.05, ge=0, le=1)
+    max_shrink_share: float = Field(default=0.01, ge=0, le=1)
+    backlog_factor: float = Field(default=8, gt=1, description="times a usual day")
 
 
 class Operations(Section):
-    cores: int | None = Field(None, ge=1, description="by default, all that the process may use")
-    keep_draws_weeks: int = Field(26, ge=1)
+    cores: int | None = Field(default=None, ge=1, description="by default, all that the process may use")
+    keep_draws_weeks: int = Field(default=26, ge=1)
     webhook: Annotated[str, AfterValidator(secure_url)] | None = None
 
 
@@ -142,12 +146,12 @@ class StudyFile(Section):
     regions: RegionsFile
     feeds: list[Feed] = Field(min_length=1)
     weeks: Weeks
-    models: list[str] | None = Field(None, min_length=1)
+    models: list[str] | None = Field(default=None, min_length=1)
     plugins: list[str] = Field(default_factory=list)
-    horizon_days: int = Field(30, ge=1, le=366)
+    horizon_days: int = Field(default=30, ge=1, le=366)
     pooling: Literal["group", "all", "none"] = "group"
     engine: EngineName = "auto"
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     timezone: str = "UTC"
     simulated: bool = False
     sampling: SamplingSettings = Field(default_factory=SamplingSettings)

@@ -7,6 +7,10 @@ WITH days AS (
 ),
 cells AS (
     SELECT as_of, date, region, signal FROM days JOIN series_regions USING (signal, series)
+),
+changes AS (
+    SELECT *, lead(as_of, 1, DATE '9999-12-31') OVER (PARTITION BY signal, region, date ORDER BY as_of) AS until
+    FROM observation_changes
 )
 SELECT
     cells.as_of,
@@ -19,9 +23,9 @@ SELECT
         ELSE change.value
     END AS value
 FROM cells
-ASOF LEFT JOIN observation_changes AS change
+LEFT JOIN changes AS change
     ON change.signal = cells.signal AND change.region = cells.region AND change.date = cells.date
-    AND change.as_of <= cells.as_of
+    AND change.as_of <= cells.as_of AND cells.as_of < change.until
 LEFT JOIN snapshot_gaps AS gap
     ON gap.signal = cells.signal AND gap.region = cells.region AND gap.as_of = cells.as_of
 

@@ -85,7 +85,8 @@ def _dates(study: "Study", first: date | None, last: date | None) -> list[date]:
     dates = [day for day in every if (first or day) <= day <= (last or day)]
     if not dates:
         raise UserError(
-            f"no forecast date lies between --from and --to: they are the {every[0]:%A}s from {every[0]} to {every[-1]}"
+            f"no forecast date lies between --from and --to: "
+            f"they are the {every[0]:%A}s from {every[0]} to {every[-1]}"
         )
     return dates
 

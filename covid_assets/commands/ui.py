@@ -67,11 +67,12 @@ def _supervise(server: "subprocess.Popen[bytes]", study_path: Path, home: "Home"
     """Wait for the server, and have it load the definitions again when the study's shape changes."""
     import requests
 
-    stopped = []
+    stopped = False
 
     def stop(*_: object) -> None:
+        nonlocal stopped
         if not stopped:
-            stopped.append(True)
+            stopped = True
             server.send_signal(signal.SIGTERM)
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

@@ -66,7 +66,9 @@ def sensors(study: Study, jobs: Sequence[Any], scopes: Mapping[str, list[str]]) 
     by_name = {job.name: job for job in jobs}
     on = dg.DefaultSensorStatus.RUNNING
     always: dict[str, Any] = {"minimum_interval_seconds": study.schedule.poll_seconds, "default_status": on}
-    if_live = always | {"default_status": on if study.live else dg.DefaultSensorStatus.STOPPED}
+    if_live: dict[str, Any] = always | {
+        "default_status": on if study.live else dg.DefaultSensorStatus.STOPPED
+    }
 
     @dg.sensor(job=by_name[INGEST], **if_live)
     def feed_files(context: dg.SensorEvaluationContext, site: Site) -> Any:
@@ -194,7 +196,7 @@ def _request(
     tags: dict[str, str],
     partition_key: str | None = None,
 ) -> dg.RunRequest | None:
-    """A request that fires once. Work that is still undone after its run is asked for again, ever more slowly."""
+    """A request that fires once. Work that its run leaves undone is asked for again, ever more slowly."""
     work = f"{job}/{inputs}"
     earlier = instance.get_run_records(dg.RunsFilter(tags={WORK_TAG: work}))
     if earlier:

@@ -25,7 +25,8 @@ _SERIOUS = frozenset({"fresh", "snapshots_are_whole"})
 _RECORDED = "covid-assets/snapshots"
 
 _SPANS = """
-SELECT signal, count(*) AS snapshots, max(as_of) AS as_of, min(first_date) AS first_date, max(last_date) AS last_date
+SELECT signal, count(*) AS snapshots, max(as_of) AS as_of,
+    min(first_date) AS first_date, max(last_date) AS last_date
 FROM snapshots GROUP BY signal ORDER BY signal"""
 _BY_DAY = """
 SELECT as_of, string_agg(signal, ', ' ORDER BY signal) AS signals, string_agg(DISTINCT file, ', ') AS files,
@@ -34,9 +35,9 @@ FROM snapshots WHERE revised GROUP BY as_of ORDER BY as_of"""
 _DETAILS = {
     "feed_files": "SELECT file, layout, rows_read, rows_rejected, notes FROM feed_files ORDER BY file DESC",
     "rejected_rows": "SELECT reason, count(*) AS rows FROM rejected_rows GROUP BY reason ORDER BY rows DESC",
-    "mobility": "SELECT region, min(date) AS first_date, max(date) AS last_date FROM mobility GROUP BY region",
-    "peer_forecasts": "SELECT model, count(DISTINCT forecast_date) AS forecasts FROM peer_forecasts GROUP BY model",
-    "onset_to_death_summaries": "SELECT as_of, count, mean_days, cv FROM onset_to_death_summaries ORDER BY 1 DESC",
+    "mobility": "SELECT region, min(date) AS first_date, max(date) AS last_date FROM mobility GROUP BY 1",
+    "peer_forecasts": "SELECT model, count(DISTINCT forecast_date) AS weeks FROM peer_forecasts GROUP BY 1",
+    "onset_to_death_summaries": "SELECT * EXCLUDE file_id FROM onset_to_death_summaries ORDER BY as_of DESC",
     "regions": "FROM regions",
 }
 

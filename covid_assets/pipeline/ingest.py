@@ -1,4 +1,4 @@
-"""From raw files to `snapshots.duckdb`, which is rebuilt aside from its old self and the files that changed."""
+"""From raw files to `snapshots.duckdb`, rebuilt aside from its old self and the files that changed."""
 
 import json
 from dataclasses import asdict
@@ -21,6 +21,7 @@ from covid_assets.store.snapshots import FILE_TABLES, SNAPSHOT_TABLES, SNAPSHOT_
 from covid_assets.study import Study
 
 _CODE = ("feeds/**/*.py", "store/grid.py", "store/readings.py", "store/series.py", "schema/inputs.py")
+_QUERIES = (*SNAPSHOT_VIEWS, "daily_digests")
 
 
 def ingest(study: Study, home: Home, collection: Collection | None = None) -> Snapshots:
@@ -30,7 +31,7 @@ def ingest(study: Study, home: Home, collection: Collection | None = None) -> Sn
         stored = Snapshots.open(home)
         if stored and stored.version == _version(study, collection):
             return stored
-        earlier = stored.manifest() if stored and stored.code == code_digest(*_CODE) else {}
+        earlier = stored.manifest() if stored and stored.code == _code() else {}
         with building(home, Snapshots.path(home)) as connection:
             if earlier:
                 attach(connection, Snapshots.path(home), "earlier")
@@ -49,14 +50,18 @@ def is_ingested(study: Study, home: Home) -> bool:
 def snapshots_of(study: Study, home: Home) -> Snapshots:
     """The snapshots as they were last ingested; if that was not from this study's feeds, ingested now."""
     stored = Snapshots.open(home)
-    if stored and stored.feeds == feeds_digest(study) and stored.code == code_digest(*_CODE):
+    if stored and stored.feeds == feeds_digest(study) and stored.code == _code():
         return stored
     return ingest(study, home)
 
 
+def _code() -> str:
+    return digest(code_digest(*_CODE), [sql_file(name) for name in _QUERIES])
+
+
 def _version(study: Study, collection: Collection) -> str:
     sources = [asdict(source) for source in (*collection.regions, *collection.sources)]
-    return digest(code_digest(*_CODE), feeds_digest(study), sources)
+    return digest(_code(), feeds_digest(study), sources)
 
 
 def _build(
@@ -97,7 +102,7 @@ def _build(
         number = sum(other.signal == series.signal for other in every_series[:position])
         steps |= SeriesWriter(connection, series, number, regions.table.index).write(earlier.get("steps", {}))
 
-    for name in (*SNAPSHOT_VIEWS, "daily_digests"):
+    for name in _QUERIES:
         connection.execute(sql_file(name))
     files = {
         file_id: {
@@ -109,7 +114,7 @@ def _build(
         "CREATE TABLE ingest AS SELECT ? AS version, ? AS code, ? AS feeds, ? AS files_read, ? AS manifest",
         [
             _version(study, collection),
-            code_digest(*_CODE),
+            _code(),
             feeds_digest(study),
             sum(reading.was_read for reading in readings.values()),
             json.dumps({"files": files, "steps": steps}),
@@ -138,7 +143,7 @@ def _insert_file(connection: DuckDBPyConnection, home: Home, reading: Reading, d
 
 
 def _why_no_deaths(connection: DuckDBPyConnection) -> str:
-    commonest = connection.sql(
+    commonest = connection.execute(
         "SELECT file, reason, count(*) AS n FROM rejected_rows GROUP BY ALL ORDER BY n DESC LIMIT 1"
     ).fetchone()
     hint = " ({2} rows of {0} were rejected: {1})".format(*commonest) if commonest else ""

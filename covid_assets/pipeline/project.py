@@ -132,7 +132,7 @@ class Project:
         return self.store.find(key, self.fingerprint(key)) if self.store.has_week(key) else None
 
     def _fingerprint(self, key: FitKey) -> str:
-        """Last week's fit is no part of it: a warm start changes how long a fit takes, not what it estimates."""
+        """Last week's fit is no part of it: a warm start changes a fit's cost, not what it estimates."""
         model = self.model(key.model)
         known = self.week(key.forecast_date).digest(self.regions(key), model.uses)
         members = (

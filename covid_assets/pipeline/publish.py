@@ -126,6 +126,7 @@ def _add_record(connection: DuckDBPyConnection, project: Project, version: str) 
     connection.execute(f"INSERT INTO truth {sql_file('truth')}", {"day": truth})
     row = study.model_dump(include={"name", "simulated", "timezone", "horizon_days"}) | {
         "live": study.live,
+        "max_age_days": study.checks.max_age_days,
         "models": study.model_names,
         "current_week": max(project.dates, default=None),
         "data_as_of": project.data_as_of,

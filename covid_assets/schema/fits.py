@@ -21,6 +21,7 @@ TABLES = (
             Column("live", "BOOLEAN", "Whether it has no last week."),
             Column("timezone", "VARCHAR", "The time zone of its dates."),
             Column("horizon_days", "INTEGER", "How many days each forecast looks ahead."),
+            Column("max_age_days", "INTEGER", "The age past which a snapshot counts as stale."),
             Column("models", "VARCHAR[]", "The models that the study file runs."),
             Column("current_week", "DATE", "The latest forecast date in its calendar, fitted or not."),
             Column("data_as_of", "DATE", "The date of the latest snapshot of deaths."),
@@ -63,13 +64,13 @@ TABLES = (
             Column(
                 "status",
                 "VARCHAR",
-                "'done', 'failed', 'stale' (its inputs have changed), 'missing', or 'waiting' for fresh data.",
+                "'done', 'failed', 'stale' (its inputs changed), 'missing', or 'waiting' for fresh data.",
             ),
         ),
     ),
     Table(
         "current_forecasts",
-        "The rows of forecasts for study.current_week. Empty for a model whose week failed: never last week's.",
+        "The forecasts of study.current_week. A model whose week failed has no rows: never last week's.",
         _FORECASTS.columns,
     ),
     Table(

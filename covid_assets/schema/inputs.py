@@ -35,7 +35,7 @@ TABLES = (
     ),
     Table(
         "observations",
-        "Every snapshot in full, with absent rows as zeros. observed_as_of(day) gives what was known on a day.",
+        "Every snapshot in full, absent rows as zeros. observed_as_of(day) gives what was known on a day.",
         _COUNT,
     ),
     Table(
@@ -64,7 +64,7 @@ TABLES = (
     ),
     Table(
         "snapshot_gaps",
-        "Regions that a snapshot lacks, or cuts short, though they had counts before. Those days are missing.",
+        "Regions that a snapshot lacks, or cuts short, though they had counts. Those days are missing.",
         (
             AS_OF,
             _SIGNAL,

@@ -43,6 +43,8 @@ def building(home: Home, target: Path) -> Iterator[DuckDBPyConnection]:
         yield connection
         # Closing would swallow a failure to write, such as a full disk.
         connection.execute("CHECKPOINT draft; USE memory; DETACH draft")
+        # Someone who wrote to the old file may have left a log, which DuckDB would apply to the new one.
+        target.with_name(f"{target.name}.wal").unlink(missing_ok=True)
 
 
 def insert(connection: DuckDBPyConnection, table: str, rows: pd.DataFrame) -> None:

@@ -29,6 +29,6 @@ def file_sha256(path: Path) -> str:
 
 @cache
 def code_digest(*patterns: str) -> str:
-    """A hash of some of this package's source, so that what it cached is worked out again after an upgrade."""
+    """A hash of some of this package's source, so that an upgrade works out again what it cached."""
     package = Path(__file__).parents[1]
     return digest([file_sha256(path) for pattern in patterns for path in sorted(package.glob(pattern))])

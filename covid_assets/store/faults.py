@@ -11,7 +11,7 @@ _ADVICE = "Nothing was lost: make room, then run again"
 
 
 def disk_is_full(error: BaseException | None) -> bool:
-    """Whether this error, or one that led to it, is for want of space. Each library says so in its own way."""
+    """Whether this error, or one that led to it, is a full disk. Libraries differ in how they say so."""
     while error is not None:
         if any(text in str(error) for text in _NO_SPACE):
             return True

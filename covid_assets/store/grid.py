@@ -14,7 +14,7 @@ ABSENT = np.inf
 _LOST_EVENTS = 3
 #: Likewise for the days at either end of a region's rows.
 _LOST_DAYS = 3
-#: With no snapshot to compare with, rows that stop are a loss if they stop this long, with this much expected.
+#: In an unrevised feed, rows that stop are a loss if they stop this long, with this much expected.
 _SILENT_DAYS, _SILENT_EVENTS = 7, 20
 
 

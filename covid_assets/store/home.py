@@ -41,6 +41,14 @@ class Home:
     def database(self) -> Path:
         return self.root / "covid.duckdb"
 
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
+
+    @property
+    def report_is_current(self) -> bool:
+        return self.report.exists() and self.report.stat().st_mtime_ns >= self.published().stat().st_mtime_ns
+
     def published(self) -> Path:
         """`covid.duckdb`, which must exist."""
         if not self.database.is_file():

@@ -59,7 +59,8 @@ class SeriesWriter:
 
     def write(self, earlier: dict[str, Any]) -> dict[str, Any]:
         """Given the steps of the earlier ingest by key, return those of this one."""
-        steps, copied = {}, []
+        steps: dict[str, Any] = {}
+        copied: list[str] = []
         state: Grid | None = None
         last: dict[str, Any] = {"state": digest(self._signal, self._number, list(self._names))}
         for as_of, readings in self._claimants():
@@ -95,8 +96,9 @@ class SeriesWriter:
         if plain and len(by_date) > 1:
             dated = next(iter(by_date[min(by_date)].values()))
             raise UserError(
-                f"{dated.source.label} is a dated snapshot of {self._signal}, but {plain[0].source.label} gives "
-                "the same regions with no date: put the date in its name, or set as_of in its feed"
+                f"{dated.source.label} is a dated snapshot of {self._signal}, but "
+                f"{plain[0].source.label} gives the same regions with no date: "
+                "put the date in its name, or set as_of in its feed"
             )
         order = sorted(by_date, key=lambda as_of: (as_of != UNREVISED, as_of))
         return [(as_of, list(by_date[as_of].values())) for as_of in order]
@@ -125,8 +127,8 @@ class SeriesWriter:
             own = grid.listed.any(axis=0)
             if (rival := owners[own].max()) >= 0:
                 raise UserError(
-                    f"{distinct[rival].source.label} and {distinct[position].source.label} both claim to be the "
-                    f"snapshot of {self._signal} of {as_of}, and they differ: remove or rename one"
+                    f"{distinct[rival].source.label} and {distinct[position].source.label} both claim to "
+                    f"be the snapshot of {self._signal} of {as_of}, and they differ: remove or rename one"
                 )
             owners[own] = position
             merged[:, own] = grid.over(span)[:, own]
@@ -168,9 +170,10 @@ class SeriesWriter:
         clashes = rows[rows.duplicated(["day", "column"], keep=False)].sort_values(["day", "column"])
         if len(clashes):
             one, other = (readings[file].source.label for file in clashes["file"].iloc[:2])
+            region, day = self._names[clashes["column"].iloc[0]], dates_of(clashes["day"].to_numpy())[0]
             raise UserError(
-                f"{one} and {other} give different {self._signal} for {self._names[clashes['column'].iloc[0]]} on "
-                f"{dates_of(clashes['day'].to_numpy())[0]}: if they are snapshots, put each one's date in its name"
+                f"{one} and {other} give different {self._signal} for {region} on {day}: "
+                "if they are snapshots, put each one's date in its name"
             )
 
     def _add_changes(self, as_of: Any, days: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
@@ -194,7 +197,8 @@ class SeriesWriter:
         """The counts after a step that was copied."""
         cells = self._connection.execute(
             """SELECT date, region, arg_max_null(value, as_of) AS value FROM earlier.observation_changes
-               WHERE signal = $signal AND as_of <= $day::DATE AND list_contains($regions, region) GROUP BY ALL""",
+               WHERE signal = $signal AND as_of <= $day::DATE AND list_contains($regions, region)
+               GROUP BY ALL""",
             {"signal": self._signal, "day": step["dates"][-1], "regions": list(self._names)},
         ).df()
         columns, values = self._names.get_indexer(cells["region"]), cells["value"].to_numpy(dtype=float)
