@@ -52,7 +52,8 @@ def _region_draws(
     # Half a death is added, so that a week with none does not promise that there will never be one.
     rate = rng.gamma(deaths + 0.5, size=(DRAWS, 1)) * np.exp(drift[:, None] * log_sd)
     rate /= rate.mean(axis=0) * len(week)
-    expected, rate = rate * deaths, rate * (deaths + 0.5)
+    # The line runs through the counts as reported, but the intervals must hold those finally reported.
+    expected, rate = rate * deaths, rate * (deaths + 0.5) / np.exp(shortfall)
 
     noise = _daily_noise(history.to_numpy())
     reported = known.deaths[region].reindex(days[:NOWCAST_DAYS]).reindex(days).to_numpy()

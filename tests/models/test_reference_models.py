@@ -32,6 +32,14 @@ def test_flat_keeps_known_counts_and_adds_those_still_to_come():
     assert nowcasts["mean"].iloc[-1] == pytest.approx(100, rel=0.05)
 
 
+def test_flat_predicts_what_will_finally_be_reported_but_keeps_its_line():
+    delays = pd.DataFrame({"region": "a", "signal": "deaths", "lag_days": range(8), "completeness": 0.5})
+    known = make_known({"a": [100] * 52 + [50] * 8}, delays=delays)
+    forecast = FLAT.fit(known, FLAT.settings_type(), Context())
+    assert forecast.expected[:, 14:].mean() == pytest.approx(50)
+    assert forecast.predicted[:, 14:].mean() == pytest.approx(100, rel=0.02)
+
+
 def test_a_week_without_deaths_does_not_rule_them_out_for_flat():
     window = tables(FLAT, make_known({"a": 0}))["forecast_windows"].iloc[-1]
     assert window["mean"] == 0 < window["upper_90"]
