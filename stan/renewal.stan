@@ -1,5 +1,5 @@
 // The renewal family of Avelar et al. (2021), after Flaxman et al. (2020).
-// tests/renewal/plain_renewal.stan is the same posterior, written straight from the equations.
+// plain_renewal.stan is the same posterior, written straight from the equations.
 // Only fitted days are computed here; forecasts are made from the draws.
 functions {
   #include functions/renewal_equation.stan

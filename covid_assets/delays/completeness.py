@@ -22,19 +22,21 @@ _POOLING_EVENTS = 60
 #: The spread assumed before the evidence, as a share of the correction, and its weight in snapshots.
 _PRIOR_SPREAD, _PRIOR_SNAPSHOTS = 0.35, 1.0
 
+#: Before any revision has been seen: the spread at lag 0, and how fast it falls.
+_UNSEEN_SPREAD, _UNSEEN_HALF_LIFE_DAYS = 0.8, 3
+
 _TYPES = {"region": "str", "signal": "str", "lag_days": "int64", "completeness": float, "spread": float}
 
 
 def reporting_delays(revisions: pd.DataFrame) -> pd.DataFrame:
     """Completeness by region, signal and lag, from rows of `as_of, date, region, signal, value`.
 
-    `spread` is the standard deviation of log completeness from one snapshot to the next. A signal with
-    a single snapshot gets no rows.
+    `spread` is the standard deviation of log completeness from one snapshot to the next. Until a signal
+    has a second snapshot it is taken as complete, with a wide spread on its last days.
     """
     tables = [
         _for_signal(rows).assign(signal=signal)
         for signal, rows in revisions.dropna(subset="value").groupby("signal")
-        if rows["as_of"].nunique() > 1
     ]
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=list(_TYPES))
     return table[list(_TYPES)].astype(_TYPES)
@@ -44,11 +46,12 @@ def _for_signal(rows: pd.DataFrame) -> pd.DataFrame:
     regions = sorted(rows["region"].unique())
     pairs = dict(iter(_pair_with_last_seen(rows, regions).groupby("lag")))
     completeness = np.ones((MAX_LAG_DAYS + 1, len(regions)))
-    spread = np.zeros(MAX_LAG_DAYS + 1)
+    spread = _UNSEEN_SPREAD * 0.5 ** (np.arange(MAX_LAG_DAYS + 1) / _UNSEEN_HALF_LIFE_DAYS)
     for lag in range(MAX_LAG_DAYS - 1, -1, -1):
-        completeness[lag], spread[lag] = completeness[lag + 1], spread[lag + 1]
         if lag in pairs and pairs[lag]["last_value"].sum() > 0:
             completeness[lag], spread[lag] = _at_lag(pairs[lag], completeness)
+        elif pairs:
+            completeness[lag], spread[lag] = completeness[lag + 1], spread[lag + 1]
     return pd.DataFrame(
         {
             "region": np.repeat(regions, MAX_LAG_DAYS + 1),

@@ -20,7 +20,7 @@ Arrays = Mapping[str, np.ndarray]
 _OVERDISPERSION = 1.5
 #: Draws per call of the engine; the time limit is checked between calls.
 _BATCH = 100
-_PILOT_DRAWS = 50
+_PILOT_WARMUP, _PILOT_DRAWS = 30, 50
 #: Chains that disagree by more than this will not be mended by more draws.
 _HOPELESS_RHAT = 1.25
 
@@ -80,8 +80,8 @@ class _Effort:
 
 _EFFORTS = (
     _Effort(cold=False, pilots=0, warmup=40, target_acceptance=0.9, most_draws=3),
-    _Effort(cold=False, pilots=1, warmup=100, target_acceptance=0.97, most_draws=5),
-    _Effort(cold=True, pilots=3, warmup=140, target_acceptance=0.99, most_draws=6),
+    _Effort(cold=False, pilots=0, warmup=70, target_acceptance=0.96, most_draws=3),
+    _Effort(cold=True, pilots=2, warmup=100, target_acceptance=0.98, most_draws=4),
 )
 
 
@@ -162,7 +162,7 @@ class _Sampler:
         density, inits = start.density, self._apart(start)
         for _ in range(pilots):
             if not self.out_of_time:
-                pilot = self._run(start, inits, metric, step_size, effort, _EFFORTS[0].warmup, _PILOT_DRAWS)
+                pilot = self._run(start, inits, metric, step_size, effort, _PILOT_WARMUP, _PILOT_DRAWS)
                 points = density.points(pilot.variables)
                 metric, inits = metric.adapted(density, points), points[:, -1]
                 step_size = float(np.median(pilot.step_size))

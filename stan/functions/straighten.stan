@@ -46,5 +46,6 @@ matrix straighten(matrix away, row_vector log_scale, data matrix centre, data ma
   if (with_susceptible) {
     slopes[K] = slopes[K] ./ scale + inv(s);
   }
-  return append_row(diag_post_multiply(slopes, inv(gain)) - centre, -K * log(gain) - log_scale - log(reach));
+  return append_row(diag_post_multiply(slopes, inv(gain)) - centre,
+                    K * log(gain0 ./ gain) - log_scale - log(reach));
 }
