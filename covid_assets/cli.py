@@ -16,6 +16,7 @@ COMMANDS = {
     "run": "make what is missing or stale in a study, weeks in order",
     "ui": "serve Dagster's UI, and run its schedules and sensors",
     "sql": "query the outputs",
+    "report": "write the report, one HTML page that opens offline",
     "export": "write the weekly forecasts and their truth as a hubverse hub",
     "tripod": "relate unreported infections, unreported deaths and true mortality",
     "inspect": "print the rows that a feed file yields",

@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
         raise
     _print_leaderboard(study, home)
     print(f"Fits: {summary.made} made, {summary.current} already current. The outputs are in {home.database}")
+    print(f"The report is {home.report}")
     if summary.unconverged:
         progress.warn(f"{summary.unconverged} fits did not converge: see the table fits")
     if summary.failures:

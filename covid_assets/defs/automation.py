@@ -173,7 +173,7 @@ def _publish_request(context: dg.SensorEvaluationContext, site: Site) -> Any:
     if PUBLISH in jobs or (busy and age < _PUBLISH_WHILE_BUSY_SECONDS):
         return dg.SkipReason("Waiting for other runs.")
     project = Project(study, home, snapshots)
-    if is_published(project):
+    if is_published(project) and home.report_is_current:
         return dg.SkipReason("covid.duckdb is up to date.")
     request = _request(
         context.instance, PUBLISH, publication_version(project), tags={"dagster/priority": "1"}

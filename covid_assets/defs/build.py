@@ -10,6 +10,7 @@ from covid_assets.defs.delays import delay_assets
 from covid_assets.defs.fits import fit_asset
 from covid_assets.defs.instance import threads_in_queue
 from covid_assets.defs.partitions import fit_job_name, fit_partitions, model_asset_key
+from covid_assets.defs.report import report
 from covid_assets.defs.site import Site
 from covid_assets.pipeline.collect import study_regions
 from covid_assets.pipeline.project import models_in
@@ -42,6 +43,7 @@ def build_definitions(study: Study, home: Home, extra_models: Iterable[str] = ()
             delay_assets(study),
             *(fit_asset(model, partitions, threads) for model in models),
             outputs.output_assets(list(scopes)),
+            report,
         ],
         jobs=jobs,
         schedules=schedules(study, jobs),

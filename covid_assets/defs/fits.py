@@ -14,6 +14,7 @@ from covid_assets.defs.site import Site
 from covid_assets.models.interface import Model
 from covid_assets.pipeline.checks import FIT_CHECKS, check_fit
 from covid_assets.pipeline.fit import ensure_fit
+from covid_assets.report.sketch import glance
 from covid_assets.store.fits import StoredFit
 
 
@@ -67,7 +68,7 @@ def fit_asset(
             force=config.force,
         )
         return dg.MaterializeResult(
-            metadata=_metadata(stored) | {"reused": not made},
+            metadata=_metadata(stored, simulated=project.study.simulated) | {"reused": not made},
             check_results=[
                 check_result(finding, key, serious=finding.name != "data_are_fresh")
                 for finding in check_fit(project.study, stored)
@@ -87,7 +88,7 @@ def _mapping(weeks: dg.PartitionMapping, *, same_scopes: bool) -> dg.PartitionMa
     )
 
 
-def _metadata(fit: StoredFit) -> dict[str, Any]:
+def _metadata(fit: StoredFit, *, simulated: bool) -> dict[str, Any]:
     figures = {
         name: value for name, value in fit.record.items() if name not in ("model", "failed", "finished_at")
     }
@@ -99,4 +100,9 @@ def _metadata(fit: StoredFit) -> dict[str, Any]:
         figures["deaths_to_come"] = as_table(
             windows[["region", "window_days", "median", "lower_90", "upper_90"]].round(1)
         )
+    if len(forecasts := fit.table("forecasts")):
+        picture = glance(
+            fit.table("nowcasts"), forecasts, fit.table("forecast_quantiles"), simulated=simulated
+        )
+        figures["at_a_glance"] = dg.MetadataValue.md(picture)
     return present(figures)

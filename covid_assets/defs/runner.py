@@ -92,7 +92,7 @@ class _Run:
             )
         self._prepare(dates)
         self._fit(dates)
-        if not is_published(self.project) or not self._last_succeeded(PUBLISH):
+        if not (is_published(self.project) and self.home.report_is_current and self._last_succeeded(PUBLISH)):
             with self.progress.doing("Scoring and publishing"):
                 execute(self.job(PUBLISH), self.instance)
 

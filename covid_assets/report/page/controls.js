@@ -1,0 +1,157 @@
+// The controls, and drawing everything again when they change. Meanwhile the body is aria-busy.
+
+function noticeAge() {
+  if (!DATA.expires || Date.now() < Date.parse(DATA.expires)) return;
+  const days = Math.floor((Date.now() - Date.parse(DATA.expires)) / DAY_MS) + 8;
+  document.body.classList.add("expired");
+  element("age").textContent = `, ${number(days)} days ago`;
+}
+
+function notice(level, kind, title, text = "") {
+  const made = make("p", `notice ${level}`, make("strong", "", title), ` ${text}`);
+  made.dataset.kind = kind;
+  return made;
+}
+
+async function fitNotices(view) {
+  const { model, region, week, leftOut } = view;
+  const [health] = await select("health", { model, forecast_date: week });
+  const [first] = await view.rows("windows"), hasForecast = (await view.rows("daily")).length > 0;
+  const cause = `The model ${model} ${DATA.states[health?.state ?? "missing"]}${health?.problem ? ` (${health.problem})` : ""}.`;
+  const found = [];
+  if (week !== DATA.currentWeek) {
+    found.push(notice("caution", "earlier", "An earlier week.", `This is what was forecast on ${day(week)}, not the latest forecast.`));
+  }
+  if (!hasForecast) {
+    const reason = leftOut.find((row) => row.region === region)?.reason ?? "every region was left out";
+    const fitted = ["converged", "unconverged"].includes(health?.state);
+    return [...found, notice("alert", "no-forecast", "No forecast.", fitted ? `Left out by ${model}: ${reason}.` : cause)];
+  }
+  if (first ? !first.converged : health.state === "unconverged") {
+    found.push(notice("alert", "unconverged", "Do not plan on this fit.", cause));
+  }
+  if (health.data_as_of && dayNumber(week) - dayNumber(health.data_as_of) > DATA.maxAgeDays) {
+    found.push(notice("caution", "stale-data", "The data were stale.", `It saw deaths as published on ${day(health.data_as_of)}.`));
+  }
+  if (region === TOTAL && leftOut.length) {
+    const names = pluck(leftOut, "region"), more = names.length > MOST_ROWS ? ` and ${names.length - MOST_ROWS} others` : "";
+    found.push(notice("caution", "left-out", `Only ${view.place}.`, `The forecast and the counts leave out ${names.slice(0, MOST_ROWS).join(", ")}${more}.`));
+  }
+  if (!DATA.details[week]) {
+    found.push(notice("caution", "trimmed", "Forecasts only.", "To stay small, this page has estimates and delays for later weeks alone."));
+  }
+  return found;
+}
+
+async function fitNumbers(view) {
+  const now = await view.knownNow();
+  return (await view.rows("windows")).map((row) => {
+    const happened = totalOver(now, row.last_date, row.window_days);
+    const tile = make(
+      "div", "card tile",
+      make("h3", "", `Deaths in ${row.window_days} days, to ${day(row.last_date)}`),
+      make("p", "big", number(row.mean)),
+      make("p", "", "90% range: ", make("strong", "", `${number(row.lower_90)} to ${number(row.upper_90)}`)),
+      make("p", "aside", happened === null ? "The outcome is not known yet." : `Reported by now: ${number(happened)}`),
+    );
+    tile.id = `fit-${row.window_days}`;
+    return tile;
+  });
+}
+
+const breathe = () => new Promise((resolve) => setTimeout(resolve));
+
+async function drawAll(isSuperseded) {
+  const week = element("week");
+  element("earlier").disabled = week.selectedIndex === week.length - 1;
+  element("later").disabled = week.selectedIndex === 0;
+  const view = await View.of(element("region").value, element("model").value, week.value);
+  const [notices, numbers] = [await fitNotices(view), await fitNumbers(view)];
+  const ids = [...CHARTS.keys()].filter(element);
+  const described = await Promise.all(ids.map((id) => CHARTS.get(id)(view)));
+  element("fit-notices").replaceChildren(...notices);
+  element("fit-numbers").replaceChildren(...numbers);
+  const drawings = ids.map((id, n) => ({ figure: element(id), draw: place(id, described[n], redraw) }));
+  for (const link of document.querySelectorAll("nav a")) link.hidden = !document.querySelector(link.hash).offsetHeight;
+
+  // The figures in sight come first, and a new choice need not wait for the others.
+  for (const drawing of drawings) drawing.distance = Math.abs(drawing.figure.getBoundingClientRect().top);
+  for (const { draw } of drawings.sort((a, b) => a.distance - b.distance)) {
+    if (isSuperseded()) return;
+    await draw();
+    await breathe();
+  }
+}
+
+let requests = 0, drawn = Promise.resolve();
+
+function redraw() {
+  const request = ++requests, isSuperseded = () => request !== requests;
+  document.body.ariaBusy = "true";
+  drawn = drawn
+    .then(() => isSuperseded() || drawAll(isSuperseded))
+    .catch((error) => {
+      console.error(error);
+      element("fit-notices").replaceChildren(notice("alert", "error", "The charts could not be drawn.", `Do not rely on them: ${error}`));
+    })
+    .then(() => (document.body.ariaBusy = String(isSuperseded())));
+}
+
+function startCharts() {
+  const fill = (id, values, words) => element(id).append(...values.map((value) => new Option(words(value), value)));
+  fill("region", [TOTAL, ...[...REGIONS].sort((a, b) => a.localeCompare(b))], regionName);
+  fill("model", ALL_MODELS.filter((model) => DATA.models.includes(model)), String);
+  fill("week", [...WEEKS].reverse(), (week) => day(week, "short"));
+  element("controls").hidden = element("explore").hidden = false;
+  element("controls").onchange = redraw;
+  for (const [id, step] of [["earlier", 1], ["later", -1]]) {
+    element(id).onclick = () => {
+      element("week").selectedIndex = Math.min(Math.max(element("week").selectedIndex + step, 0), WEEKS.length - 1);
+      redraw();
+    };
+  }
+  for (const row of document.querySelectorAll("#regions tbody tr")) {
+    row.querySelector("a").onclick = () => {
+      element("region").value = row.dataset.region;
+      element("model").value = DATA.headline;
+      element("week").value = DATA.currentWeek;
+      redraw();
+    };
+  }
+  let width = window.innerWidth;
+  window.addEventListener("resize", () => width !== (width = window.innerWidth) && redraw());
+  redraw();
+}
+
+/** Numbers sort from the largest and names from A; a second click turns either round. Empty cells go last. */
+function sortBy(heading) {
+  const byName = heading.cellIndex === 0, body = heading.closest("table").tBodies[0];
+  const ascending = heading.ariaSort ? heading.ariaSort === "descending" : byName;
+  const value = (cell) => (cell?.colSpan === 1 ? parseFloat(cell.dataset.sort ?? cell.textContent.replaceAll(",", "")) : NaN);
+  const compare = (a, b) => (byName ? a.textContent.trim().localeCompare(b.textContent.trim()) : value(a) - value(b));
+  const rows = [...body.rows].sort((...pair) => {
+    const [a, b] = pair.map((row) => row.cells[heading.cellIndex]);
+    return (!byName && isNaN(value(a)) - isNaN(value(b))) || (ascending ? compare(a, b) : compare(b, a));
+  });
+  body.append(...rows);
+  for (const other of heading.parentElement.cells) other.ariaSort = null;
+  heading.ariaSort = ascending ? "ascending" : "descending";
+}
+
+function startTables() {
+  for (const heading of document.querySelectorAll(".sortable thead th")) {
+    heading.tabIndex = 0;
+    heading.onclick = () => sortBy(heading);
+    heading.onkeydown = (event) => (event.key === "Enter" ? sortBy(heading) : true);
+  }
+  const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+  element("find-region")?.addEventListener("input", ({ target }) => {
+    for (const row of element("regions").tBodies[0].rows) row.hidden = !folded(row.dataset.region).includes(folded(target.value));
+  });
+}
+
+noticeAge();
+// A page left open on a wall or in a tab grows old too.
+setInterval(noticeAge, 60_000);
+startTables();
+if (WEEKS.length) startCharts();

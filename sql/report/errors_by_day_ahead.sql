@@ -1,0 +1,6 @@
+-- The absolute error of daily deaths in a region, and how much it varies.
+SELECT model, horizon, avg(abs(error)) AS mae, stddev_pop(abs(error)) AS sd
+FROM daily_scores
+WHERE region <> 'total'
+GROUP BY ALL
+ORDER BY model, horizon
