@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from covid_assets.feeds.names import INDICATORS
+from covid_assets.models.interface import MOBILITY_INDICATORS
 
 TOWNS, DAYS, BLOCK = 295, 700, 200_000
 USED = "data_publicacao data_inicio_sintomas data_coleta municipio obito data_obito codigo_ibge_municipio"
@@ -76,7 +76,7 @@ def write_mobility(path: Path) -> int:
     header = "country_region_code,country_region,sub_region_1,sub_region_2,iso_3166_2_code,place_id,date"
     days = [f"{date(2020, 2, 15) + timedelta(n)},{-n % 60},-{n % 9},,-31,{n % 17},4\n" for n in range(970)]
     with path.open("w") as file:
-        file.write(",".join([header, *INDICATORS]) + "\n")
+        file.write(",".join([header, *MOBILITY_INDICATORS]) + "\n")
         for province in range(40):
             country = "BR" if province < 7 else f"X{chr(ord('A') + province % 26)}"
             for town, code in [("", f"{country}-{province}"), *((f"Town {n}", "") for n in range(TOWNS))]:

@@ -10,18 +10,18 @@ from covid_assets.feeds.hub_forecasts import read_hub_forecasts
 from covid_assets.feeds.hub_targets import read_hub_targets
 from covid_assets.feeds.line_list import read_line_list
 from covid_assets.feeds.mobility import read_mobility
-from covid_assets.feeds.names import INDICATORS
 from covid_assets.feeds.onset import read_onset_to_death
 from covid_assets.feeds.regions import Regions
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.table import Table
 from covid_assets.feeds.wide import LEVELS, date_columns, read_wide
+from covid_assets.models.interface import MOBILITY_INDICATORS
 
 Reader = Callable[[Table, FeedSettings, Regions | None], FeedData]
 
 #: Each reader with its test of a header. The first that passes reads the file.
 LAYOUTS: list[tuple[Reader, Callable[[Table], object]]] = [
-    (read_mobility, lambda table: table.among(*INDICATORS)),
+    (read_mobility, lambda table: table.among(*MOBILITY_INDICATORS)),
     (read_onset_to_death, lambda table: table.has("mean_days")),
     (read_hub_forecasts, lambda table: table.has("quantile_level", "value")),
     (read_wide, lambda table: table.among(*LEVELS) and not table.has("date") and date_columns(table)),
@@ -55,6 +55,7 @@ def read_table(table: Table, settings: FeedSettings, regions: Regions | None) ->
     reader = reader_for(table)
     if reader is None:
         raise table.lacks(
-            f"column of counts ({', '.join(COUNT_FIELDS)}) and is in no other known layout", "deaths"
+            f"column of counts ({', '.join(COUNT_FIELDS)}) nor a line list's case_date or death_date",
+            "deaths",
         )
     return reader(table, settings, regions)

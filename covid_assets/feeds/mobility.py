@@ -9,13 +9,14 @@ import pyarrow.compute as pc
 
 from covid_assets.errors import UserError
 from covid_assets.feeds.data import FeedData
-from covid_assets.feeds.names import INDICATORS, fold, is_missing, tidy
+from covid_assets.feeds.names import fold, is_missing, tidy
 from covid_assets.feeds.numbers import read_numbers
 from covid_assets.feeds.regions import Lookup, Regions
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, result
 from covid_assets.feeds.table import Table, per_text
 from covid_assets.feeds.timing import time_rows
+from covid_assets.models.interface import MOBILITY_INDICATORS
 
 _CODE, _ISO = "country_region_code", "iso_3166_2_code"
 _LEVELS = ["province", "county", "metro_area", _ISO]
@@ -30,7 +31,7 @@ def read_mobility(table: Table, settings: FeedSettings, regions: Regions | None)
     sieve = Sieve(cells)
     timing = time_rows(table, sieve, settings, lagged=settings.lag_days > 0)
     series = _name_series(sieve, places, area, regions)
-    values = read_numbers(table, cells, INDICATORS) / 100
+    values = read_numbers(table, cells, MOBILITY_INDICATORS) / 100
     sieve.reject_numbers(values)
     sieve.reject((values < -1).any(axis=1), "fall of more than 100%")
 
@@ -85,7 +86,7 @@ def _read_area(
 
     A report on several countries needs no area if the regions are countries.
     """
-    fields = [_CODE, *table.among("country", *_LEVELS, "as_of"), "date", *INDICATORS]
+    fields = [_CODE, *table.among("country", *_LEVELS, "as_of"), "date", *MOBILITY_INDICATORS]
     area = stated.strip().upper() if stated else sole_area(table)
     if area is None and regions is None:
         raise UserError(f'{table.name} covers several countries. Set `area`, such as "BE" or "BR-SC".')
@@ -161,7 +162,7 @@ def _find(names: pd.Series, lookup: Lookup) -> pd.Series:
 def _by_region(table: Table, rows: pd.DataFrame, area: str | None, regions: Regions | None) -> pd.DataFrame:
     days = rows.index.droplevel("series").unique().sort_values()
     own = {key: part.droplevel("series").reindex(days).to_numpy() for key, part in rows.groupby("series")}
-    fallback = own.get(_AREA, np.full((len(days), len(INDICATORS)), np.nan))
+    fallback = own.get(_AREA, np.full((len(days), len(MOBILITY_INDICATORS)), np.nan))
 
     def filled(key: str, gaps: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(own[key]), gaps, own[key]) if key in own else gaps
@@ -186,10 +187,13 @@ def _by_region(table: Table, rows: pd.DataFrame, area: str | None, regions: Regi
                 f"{borrowed} of {len(by_region)} regions have no rows of their own and {fate}."
             )
     frames = [
-        pd.DataFrame(values, days, list(INDICATORS)).dropna(how="all").assign(region=region).reset_index()
+        pd.DataFrame(values, days, list(MOBILITY_INDICATORS))
+        .dropna(how="all")
+        .assign(region=region)
+        .reset_index()
         for region, values in by_region.items()
     ]
-    columns = ["as_of", "date", "region", *INDICATORS]
+    columns = ["as_of", "date", "region", *MOBILITY_INDICATORS]
     mobility = pd.concat(frames) if frames else pd.DataFrame(columns=columns)
     return mobility[columns].sort_values(columns[:3], ignore_index=True)
 

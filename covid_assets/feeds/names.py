@@ -3,15 +3,7 @@
 import re
 import unicodedata
 
-#: Google's six indicators, in the order that the models use.
-INDICATORS = (
-    "retail_and_recreation",
-    "grocery_and_pharmacy",
-    "parks",
-    "transit_stations",
-    "workplaces",
-    "residential",
-)
+from covid_assets.models.interface import MOBILITY_INDICATORS
 
 #: Our name -> other headers that mean it. Our name wins over these, and an earlier one over a later one.
 HEADERS: dict[str, tuple[str, ...]] = {
@@ -42,7 +34,7 @@ HEADERS: dict[str, tuple[str, ...]] = {
     "country_region_code": (),
     "iso_3166_2_code": (),
     "metro_area": (),
-    **{name: (f"{name}_percent_change_from_baseline",) for name in INDICATORS},
+    **{name: (f"{name}_percent_change_from_baseline",) for name in MOBILITY_INDICATORS},
     "target": ("signal", "target_variable"),
     "value": ("observation",),
     "location_name": (),

@@ -9,6 +9,7 @@ import pandas as pd
 from covid_assets.feeds.table import Table, first_row, per_text
 
 _EXPONENT = re.compile(r"[+-]?\d+(?:[.,]\d*)?[eE][+-]?\d{1,3}")
+_LARGEST = 1e15
 _GROUPING = {".": ",", ",": "."}
 _WITH_MARK = {
     mark: re.compile(rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|(?=[{mark}]\d))(?:[{mark}]\d*)?")
@@ -27,7 +28,7 @@ def parse_number(text: str, mark: str) -> float:
         value = float(re.sub(f"[{_GROUPING[mark]} ']", "", text).replace(",", "."))
     else:
         return math.nan
-    return value if math.isfinite(value) else math.nan
+    return value if abs(value) < _LARGEST else math.nan
 
 
 def read_numbers(
@@ -54,6 +55,9 @@ def _decimal_mark(table: Table, columns: list[pd.Series], whole: bool) -> str:
             doubtful.append(text)
     if not doubtful and len(only) < 2:
         return next(iter(only), ".")
+
+    if not whole and not only and table.delimiter == "," and all("." in text for text in doubtful):
+        return "."  # Those who write a decimal comma put something else between fields.
 
     # Among counts whose bare numbers all stay under a thousand, a mark before three digits groups them.
     bare = [len(digits) for text in where if (digits := text.strip().lstrip("+-")).isdigit()]

@@ -49,6 +49,7 @@ class Table:
             self._header = self._find_header(content)
         self.header = [tidy(cell) for cell in self._header.cells]
         limits.enforce(self.name, len(self.header), limits.COLUMNS, "columns")
+        self.delimiter = self._header.delimiter
         #: Our name -> the column's position.
         self.fields = self._find_fields()
 

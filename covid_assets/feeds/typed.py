@@ -20,6 +20,8 @@ from covid_assets.feeds import limits
 from covid_assets.feeds.text import OVERLONG, ROW
 
 _SHEET_ROWS = 2**20
+#: No date, number or name of a place is near this long.
+_LONGEST_CELL = 1000
 
 
 def cell_text(value: Any) -> str:
@@ -83,14 +85,16 @@ def parquet_header(stream: IO[bytes], name: str) -> list[str]:
 
 def parquet_batches(stream: IO[bytes], name: str, wanted: dict[str, int]) -> Iterator[pa.Table]:
     with _reading(name, "Parquet file"):
-        file = pq.ParquetFile(stream)
-        meta = file.metadata
+        meta = pq.read_metadata(stream)
         limits.enforce(name, meta.num_rows, limits.LINE_LIST_ROWS, "rows")
         size = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
         limits.enforce(name, size, limits.UNPACKED_BYTES, "unpacked bytes")
-        header = file.schema_arrow.names
+        header = meta.schema.to_arrow_schema().names
+        columns = [header[at] for at in set(wanted.values())]
+        # As dictionaries, so that one long text in every row is held once.
+        file = pq.ParquetFile(stream, read_dictionary=set(columns) & set(meta.schema.names))
         row = 2  # As if the header were row 1, so that numbers agree with the same table as CSV.
-        for batch in file.iter_batches(2**17, columns=[header[at] for at in set(wanted.values())]):
+        for batch in file.iter_batches(2**16, columns=columns):
             yield pa.table(
                 {field: _column_text(batch[header[at]]) for field, at in wanted.items()}
                 | {ROW: np.arange(row, row + batch.num_rows), OVERLONG: np.zeros(batch.num_rows, bool)}
@@ -102,5 +106,7 @@ def _column_text(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(column.type):
         column = column.cast(pa.date32())
     encoded = pc.dictionary_encode(column)
-    texts = pa.array([cell_text(value) for value in encoded.dictionary.to_pylist()], pa.string())
+    texts = pa.array(
+        [cell_text(value)[:_LONGEST_CELL] for value in encoded.dictionary.to_pylist()], pa.string()
+    )
     return texts.take(encoded.indices).fill_null("")

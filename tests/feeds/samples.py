@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from covid_assets.feeds import FeedSettings, read_feed, read_regions
-from covid_assets.feeds.names import INDICATORS
+from covid_assets.models.interface import MOBILITY_INDICATORS
 
 DAYS = [date(2020, 5, 8) + timedelta(n) for n in range(10)]
 PUBLISHED = date(2020, 5, 20)
@@ -30,7 +30,7 @@ GOOGLE = [
         "metro_area",
         "iso_3166_2_code",
     ),
-    *("date", *(f"{name}_percent_change_from_baseline" for name in INDICATORS)),
+    *("date", *(f"{name}_percent_change_from_baseline" for name in MOBILITY_INDICATORS)),
 ]
 TOWNS = [
     ["cod_municipio_ibge", "nom_municipio", "nom_regional", "qtd_populacao_estimada"],

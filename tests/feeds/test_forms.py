@@ -25,6 +25,7 @@ from tests.feeds.samples import (
     reasons,
     regions_of,
     save,
+    values,
     write,
 )
 
@@ -213,3 +214,16 @@ def test_the_form_is_told_from_the_bytes_and_the_date_from_the_published_name(tm
     data = read_feed(stored, FeedSettings(path="x"), None, name="deaths_20200601.xlsx")
     assert data.revised
     assert set(data.counts["as_of"]) == {pd.Timestamp("2020-06-01")}
+
+
+def test_three_decimals_between_commas_are_decimals_where_fractions_are_expected(tmp_path):
+    content = "count,avg_days,coeff_variation\n1175,13.205,1.098\n"
+    assert read(tmp_path, content, name="2020-08-02.csv").onset_to_death["mean_days"].tolist() == [13.205]
+    with pytest.raises(UserError, match="ambiguous"):
+        read(tmp_path, content.replace(",", ";"), name="2020-08-02.csv")
+
+
+def test_parquet_as_pandas_writes_it(tmp_path):
+    days = pd.date_range("2020-05-01 23:00", periods=2, tz="America/Sao_Paulo", name="date")
+    frame = pd.DataFrame({"region": pd.Categorical(["A", "A"]), "deaths": [3, None], "tags": [[1], []]}, days)
+    assert values(read(tmp_path, frame.to_parquet())) == {("A", "05-01"): 3, ("A", "05-02"): None}
