@@ -8,7 +8,7 @@ from typing import Any
 
 import dagster as dg
 
-from covid_assets.defs.instance import UNFINISHED, fail_dead_runs
+from covid_assets.defs.instance import UNFINISHED, fail_dead_runs, failure_reason
 from covid_assets.defs.partitions import fit_job_name, partition_of
 from covid_assets.defs.site import COMMAND_TAG, RUN_LOCK, Site
 from covid_assets.errors import UserError
@@ -243,10 +243,7 @@ def _post_failure(context: dg.RunFailureSensorContext, site: Site) -> None:
     run = context.dagster_run
     if COMMAND_TAG in run.tags:
         return
-    error = context.failure_event.message or "no reason was recorded"
-    for event in context.get_step_failure_events():
-        if info := event.step_failure_data.error:
-            error = (info.cause or info).message.strip()
+    error = failure_reason([*context.get_step_failure_events(), context.failure_event])
     what = " ".join(filter(None, [run.job_name, run.tags.get("dagster/partition")]))
     if failure := notify_failure(site.study(), what, error, run.run_id):
         raise UserError(failure)

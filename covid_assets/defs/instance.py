@@ -1,6 +1,7 @@
 """The Dagster instance in a home: the one history that `run` and `ui` share."""
 
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import dagster as dg
@@ -26,6 +27,10 @@ telemetry:
   enabled: false
 nux:
   enabled: false
+# Capturing each step's output would start four more processes for every fit.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
 concurrency:
   runs:
     max_concurrent_runs: {runs}
@@ -103,6 +108,18 @@ def fail_dead_runs(instance: dg.DagsterInstance, home: Home, *, command_is_over:
             marker.unlink(missing_ok=True)
             dead.append(run)
     return dead
+
+
+def failure_reason(events: Iterable[dg.DagsterEvent]) -> str:
+    """The first error among a run's events, in a line."""
+    failures = [event for event in events if event.is_failure]
+    for event in failures:
+        if error := getattr(event.event_specific_data, "error", None):
+            if error.cause and error.cls_name.startswith("Dagster"):
+                error = error.cause
+            message = error.message.strip().removeprefix("covid_assets.errors.UserError: ")
+            return message.removeprefix("dagster._core.errors.")
+    return next((event.message for event in failures if event.message), "no reason was recorded")
 
 
 def _idle_seconds(instance: dg.DagsterInstance, run: dg.DagsterRun) -> float:

@@ -14,9 +14,10 @@ from typing import Any
 import dagster as dg
 
 from covid_assets.defs.build import build_definitions
-from covid_assets.defs.instance import open_instance
+from covid_assets.defs.instance import failure_reason, open_instance
 from covid_assets.defs.partitions import fit_job_name, model_asset_key, partition_of
 from covid_assets.defs.site import COMMAND_TAG
+from covid_assets.errors import UserError
 from covid_assets.store.faults import disk_is_full, explain
 from covid_assets.store.fits import FitKey
 from covid_assets.store.home import Home
@@ -40,9 +41,16 @@ def execute(
     tags: Mapping[str, str] | None = None,
     ops: Mapping[str, Any] | None = None,
 ) -> None:
-    """Run a job in this process. An asset's error is recorded in the history, then raised as it was."""
+    """Run a job in this process. If it fails, its traceback is in the history, and its message is raised."""
     tags = {COMMAND_TAG: "run", "dagster/max_retries": "0", **(tags or {})}
-    job.execute_in_process(_QUIET | {"ops": ops or {}}, instance, partition_key=partition, tags=tags)
+    # An error raised through Dagster leaves generators behind, which can deadlock when they are collected.
+    result = job.execute_in_process(
+        _QUIET | {"ops": ops or {}}, instance, partition_key=partition, tags=tags, raise_on_error=False
+    )
+    if not result.success:
+        reason = failure_reason(result.all_events)
+        interrupted = reason.startswith(("KeyboardInterrupt", "DagsterExecutionInterruptedError"))
+        raise KeyboardInterrupt if interrupted else UserError(reason)
 
 
 class Workers:

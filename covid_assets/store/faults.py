@@ -2,12 +2,16 @@
 
 import errno
 import os
-import sqlite3
 
 from covid_assets.errors import UserError
 
-_NO_SPACE = tuple(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
-_ADVICE = "Nothing was lost: make room, then run again"
+_NO_SPACE = (
+    *(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)),
+    # SQLite's words for the same.
+    "database or disk is full",
+    "disk I/O error",
+)
+_FULL = "the disk is full, or cannot be written to. Nothing was lost: make room, then run again"
 
 
 def disk_is_full(error: BaseException | None) -> bool:
@@ -15,18 +19,16 @@ def disk_is_full(error: BaseException | None) -> bool:
     while error is not None:
         if any(text in str(error) for text in _NO_SPACE):
             return True
-        if isinstance(error, sqlite3.OperationalError) and ("disk" in str(error)):
-            return True
         error = error.__cause__ or error.__context__
     return False
 
 
 def explain(error: BaseException) -> str | None:
     """A message for the user; None for a bug, which deserves its traceback."""
+    if disk_is_full(error):
+        return _FULL
     if isinstance(error, UserError):
         return str(error)
-    if disk_is_full(error):
-        return f"the disk is full, or cannot be written to. {_ADVICE}"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     return None
