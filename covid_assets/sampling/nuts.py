@@ -19,7 +19,7 @@ Arrays = Mapping[str, np.ndarray]
 #: Chains start this many times further apart than the normal approximation's draws.
 _OVERDISPERSION = 1.5
 #: Draws per call of the engine; the time limit is checked between calls.
-_BATCH = 100
+_BATCH = 150
 _PILOT_WARMUP, _PILOT_DRAWS = 30, 50
 #: Chains that disagree by more than this will not be mended by more draws.
 _HOPELESS_RHAT = 1.25
@@ -79,9 +79,9 @@ class _Effort:
 
 
 _EFFORTS = (
-    _Effort(cold=False, pilots=0, warmup=40, target_acceptance=0.9, most_draws=3),
-    _Effort(cold=False, pilots=0, warmup=70, target_acceptance=0.96, most_draws=3),
-    _Effort(cold=True, pilots=2, warmup=100, target_acceptance=0.98, most_draws=4),
+    _Effort(cold=False, pilots=0, warmup=40, target_acceptance=0.9, most_draws=4),
+    _Effort(cold=False, pilots=0, warmup=70, target_acceptance=0.96, most_draws=4),
+    _Effort(cold=True, pilots=2, warmup=100, target_acceptance=0.98, most_draws=5),
 )
 
 
@@ -179,7 +179,7 @@ class _Sampler:
                 break
             if wanted >= effort.most_draws * self.settings.draws:
                 break
-            wanted = min(wanted + max(_BATCH, wanted // 3), effort.most_draws * self.settings.draws)
+            wanted = min(wanted + wanted // 3, effort.most_draws * self.settings.draws)
         trouble = health.problem or start.problem
         return _Attempt(start, metric, chains, health, trouble, warm=previous is not None)
 
