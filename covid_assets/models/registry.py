@@ -15,13 +15,16 @@ BUILT_IN = {
     "base-rnn": "renewal:BASE_RNN",
     "base-ror": "renewal:BASE_ROR",
     "base-rnr": "renewal:BASE_RNR",
+    "adaptive": "adaptive:ADAPTIVE",
     "baseline": "baseline:BASELINE",
     "flat": "flat:FLAT",
     "ensemble": "ensemble:ENSEMBLE",
+    "skew-normal-dow": "skew_normal:SKEW_NORMAL_DOW",
+    "skew-normal": "skew_normal:SKEW_NORMAL",
     "sird": "compartments:SIRD",
     "sirasd": "compartments:SIRASD",
 }
-DEFAULT_MODELS = ("base", "base-ron", "base-rnn", "base-ror", "base-rnr", "baseline", "flat", "ensemble")
+DEFAULT_MODELS = ("base", "base-ron", "base-rnn", "base-ror", "base-rnr", "adaptive", "baseline", "flat", "ensemble")
 
 
 def get_model(name: str, plugins: Sequence[str | Path] = ()) -> Model:
