@@ -1,0 +1,72 @@
+"""Infections, cases and deaths on every day, with the model's random walks run on into the future."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covid_assets.models.adaptive.inputs import HYPERPARAMETERS, Inputs
+
+#: No forecast lets more than this share of a region be infected, or a tenth as many die, in one day.
+_LARGEST_DAILY_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Paths:
+    """[draw, day, region], without weekday effects. Infections are in the units of the cases they become."""
+
+    infections: np.ndarray
+    cases: np.ndarray
+    deaths: np.ndarray
+    #: Deaths over the infections that they follow from.
+    ratio: np.ndarray
+
+
+def hyperparameter(shared: np.ndarray, name: str) -> np.ndarray:
+    """[draw, 1, 1], to broadcast over days and regions."""
+    return shared[:, HYPERPARAMETERS.index(name), None, None]
+
+
+def paths(inputs: Inputs, shared: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> Paths:
+    settings, knots = inputs.settings, inputs.knots
+
+    def continued(
+        past: np.ndarray, steps: int, persistence: float, name: str, restraint: float = 0
+    ) -> np.ndarray:
+        """[draw, week, region], with `steps` more weeks of the walk whose shocks are `name`'s."""
+        own, common = (np.exp(hyperparameter(shared, f"{part}{name}_sd")) for part in ("", "common_"))
+        shocks = own * rng.standard_normal((len(past), steps, past.shape[2]))
+        shocks += common * rng.standard_normal((len(past), steps, 1))
+        walk = list(past.swapaxes(0, 1))
+        for shock in settings.surprise * shocks.swapaxes(0, 1):
+            pull = restraint * np.logaddexp(0, walk[-1] + inputs.log_toll)
+            walk.append(walk[-1] + persistence * (walk[-1] - walk[-2]) - pull + shock)
+        return np.stack(walk, axis=1)
+
+    steps = inputs.spline.shape[1] - knots
+    coefficients = continued(
+        theta[:, :knots], steps, settings.growth_persistence, "growth", settings.restraint
+    )
+    ceiling = np.maximum(
+        np.log(_LARGEST_DAILY_SHARE * inputs.population), inputs.rough_infections.max(axis=0) + 1
+    )
+    relative = np.exp(np.minimum(inputs.spline @ coefficients, ceiling - inputs.level))
+    cases, usual, early, late = (_times(delay, relative) for delay in inputs.delays)
+    log_fatal = np.log(usual) + theta[:, -1:] / 2 * np.log(late / early)
+
+    # Weekly ratios stand at the middle of their weeks, and are joined by straight lines.
+    middle = (inputs.deaths.days[3] - inputs.days[0]).days
+    weeks = np.arange(middle, len(inputs.days) + 7, 7)
+    ratios = theta[:, knots:-1]
+    ratios = continued(ratios, len(weeks) - ratios.shape[1], settings.drift_persistence, "drift")
+    joining = np.array([np.interp(np.arange(len(inputs.days)), weeks, unit) for unit in np.eye(len(weeks))]).T
+    log_ratio = inputs.log_ratio + joining @ ratios + (hyperparameter(shared, "elasticity") - 1) * log_fatal
+    log_deaths = np.minimum(
+        inputs.level + log_fatal + log_ratio, np.log(_LARGEST_DAILY_SHARE / 10 * inputs.population)
+    )
+    scale = np.exp(inputs.level)
+    return Paths(scale * relative, scale * cases, np.exp(log_deaths), np.exp(log_ratio))
+
+
+def _times(matrix: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """`matrix @ draws` for [draw, day, region], as one product."""
+    return np.tensordot(matrix, draws, axes=(1, 1)).swapaxes(0, 1)
