@@ -100,7 +100,7 @@ class Inputs:
 
 def weekday_numbers(days: pd.DatetimeIndex) -> np.ndarray:
     """Positions in `WEEKDAYS`."""
-    return (days.weekday.to_numpy() + 1) % 7
+    return (days.day_of_week.to_numpy() + 1) % 7
 
 
 def reasons_to_leave_out(known: Known, settings: SkewNormalSettings) -> dict[str, str]:
