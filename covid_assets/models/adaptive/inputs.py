@@ -131,7 +131,7 @@ class Inputs:
             "case_reporting": (0, 1),
             "death_reporting": (0, 1),
             "elasticity": (0.9, 0.1),
-            "common_delay": (-0.3, 0.7),
+            "common_delay": (-0.3, 1),
             "mobility_effect": (0, 0.5),
         }
         return np.array([priors[name] for name in HYPERPARAMETERS])

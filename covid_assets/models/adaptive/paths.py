@@ -40,7 +40,11 @@ def paths(inputs: Inputs, shared: np.ndarray, theta: np.ndarray, rng: np.random.
         for shock in settings.surprise * shocks.swapaxes(0, 1):
             pull = restraint * np.logaddexp(0, walk[-1] + inputs.log_toll)
             walk.append(walk[-1] + persistence * (walk[-1] - walk[-2]) - pull + shock)
-        return np.stack(walk, axis=1)
+        # Shocks multiply, so left alone their variance would raise the mean as if it were growth.
+        reach = np.cumsum(np.cumsum(persistence ** np.arange(steps)) ** 2)[:, None]
+        result = np.stack(walk, axis=1)
+        result[:, past.shape[1] :] -= settings.surprise**2 * (own**2 + common**2) * reach / 2
+        return result
 
     steps = inputs.spline.shape[1] - knots
     coefficients = continued(
