@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from covid_assets.defs.instance import configure
+    from covid_assets.defs.instance import configure, fail_unstarted_runs
     from covid_assets.store.home import HOME_VARIABLE, STUDY_VARIABLE, Home, is_held
     from covid_assets.study import load_study
 
@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
         raise UserError(f"covid-assets ui is already running in {home.root}")
     with home.lock("ui"):
         home.remember_study(study.path)
+        fail_unstarted_runs(home)
         if args.host not in _LOOPBACK:
             print(
                 f"warning: the UI has no login; whoever reaches {args.host} can control it", file=sys.stderr

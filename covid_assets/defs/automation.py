@@ -32,7 +32,7 @@ WORK_TAG = "covid-assets/work"
 _FIT_TAG = "covid-assets/fit"
 _DEATHS_BEFORE_FAILURE = 3
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 10, 24 * 3600
-_PUBLISH_WHILE_BUSY_SECONDS = 600
+_PAUSE_SECONDS, _PUBLISH_WHILE_BUSY_SECONDS = 5, 600
 
 
 def schedules(study: Study, jobs: Sequence[Any]) -> list[dg.ScheduleDefinition]:
@@ -169,7 +169,10 @@ def _publish_request(context: dg.SensorEvaluationContext, site: Site) -> Any:
         return dg.SkipReason("Nothing has been taken in yet, or covid-assets run is at work.")
     jobs = {run.job_name for run in _active(context.instance)}
     age = time.time() - (home.database if home.database.exists() else Snapshots.path(home)).stat().st_mtime
-    busy = jobs or _others_at_work(context.instance, site)
+    # Between two weeks of a backlog nothing runs for a tick or two.
+    last = [record.end_time or 0 for record in context.instance.get_run_records(limit=1)]
+    pausing = time.time() - max(last, default=0) < 2 * study.schedule.poll_seconds + _PAUSE_SECONDS
+    busy = jobs or pausing or _others_at_work(context.instance, site)
     if PUBLISH in jobs or (busy and age < _PUBLISH_WHILE_BUSY_SECONDS):
         return dg.SkipReason("Waiting for other runs.")
     project = Project(study, home, snapshots)

@@ -1,6 +1,7 @@
 """The definitions of a study."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import dagster as dg
 
@@ -27,13 +28,10 @@ def build_definitions(study: Study, home: Home, extra_models: Iterable[str] = ()
 
     groups = dg.AssetSelection.groups
     jobs = [
-        dg.define_asset_job(INGEST, groups("feeds"), description="Take in new and corrected files."),
-        dg.define_asset_job(PREPARE, groups("delays"), description="Estimate a week's delays."),
-        *(
-            dg.define_asset_job(fit_job_name(name), [model_asset_key(name)], description=f"Fit {name} once.")
-            for name in scopes
-        ),
-        dg.define_asset_job(PUBLISH, groups(*outputs.GROUPS), description="Score, and publish covid.duckdb."),
+        _job(INGEST, groups("feeds"), "Take in new and corrected files."),
+        _job(PREPARE, groups("delays"), "Estimate a week's delays."),
+        *(_job(fit_job_name(name), [model_asset_key(name)], f"Fit {name} once.") for name in scopes),
+        _job(PUBLISH, groups(*outputs.GROUPS), "Score, and publish covid.duckdb."),
     ]
     return dg.Definitions(
         assets=[
@@ -51,3 +49,9 @@ def build_definitions(study: Study, home: Home, extra_models: Iterable[str] = ()
         resources={"site": Site(study_path=str(study.path), home_path=str(home.root))},
         executor=dg.in_process_executor,
     )
+
+
+def _job(name: str, assets: Any, description: str) -> Any:
+    """Its events are in the history; only warnings also reach the terminal."""
+    config = {"loggers": {"console": {"config": {"log_level": "WARNING"}}}}
+    return dg.define_asset_job(name, assets, config=config, description=description)

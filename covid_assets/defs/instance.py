@@ -110,6 +110,14 @@ def fail_dead_runs(instance: dg.DagsterInstance, home: Home, *, command_is_over:
     return dead
 
 
+def fail_unstarted_runs(home: Home) -> None:
+    """Runs that were being launched on this machine when the daemon last stopped will never start."""
+    with open_instance(home) as instance:
+        if isinstance(instance.run_launcher, dg.DefaultRunLauncher):
+            for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTING])):
+                instance.report_run_failed(run, "The daemon stopped while launching it.")
+
+
 def failure_reason(events: Iterable[dg.DagsterEvent]) -> str:
     """The first error among a run's events, in a line."""
     failures = [event for event in events if event.is_failure]

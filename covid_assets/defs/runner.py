@@ -124,10 +124,13 @@ class _Run:
             self.summary.unconverged += not fit.converged
 
     def _work(self, unfinished: list[FitKey]) -> None:
-        cores = plan.cores(self.study)
         with Workers(self.study.path, self.home, self.models) as workers, self.progress.fitting(unfinished):
             while unfinished:
-                self._fill(workers, unfinished, cores)
+                for key, threads in plan.to_start(
+                    self.project, unfinished, dict(workers.busy.values())
+                ).items():
+                    workers.submit(key, threads)
+                    self.progress.started(key)
                 outcome = workers.next_outcome()
                 unfinished.remove(outcome.key)
                 self.progress.finished(outcome.key, outcome.error)
@@ -138,19 +141,6 @@ class _Run:
                     record_failure(Project(self.study, self.home), outcome.key, str(outcome.error))
                 if outcome.error:
                     self.summary.failures.append(f"{outcome.key}: {outcome.error}")
-
-    def _fill(self, workers: Workers, unfinished: list[FitKey], cores: int) -> None:
-        """Start what is ready, for as long as its threads fit the cores that are free."""
-        sampling = {plan.lane(key) for key in unfinished if self.project.model(key.model).samples}
-        running = dict(workers.busy.values())
-        for key in plan.ready(self.project, unfinished):
-            free = cores - sum(running.values())
-            if free and key not in running:
-                running[key] = (
-                    min(free, plan.threads_per_fit(self.study, sampling)) if plan.lane(key) in sampling else 1
-                )
-                workers.submit(key, running[key])
-                self.progress.started(key)
 
     def _last_succeeded(self, job: str) -> bool:
         return any(run.is_success for run in self.instance.get_runs(dg.RunsFilter(job_name=job), limit=1))

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -39,6 +39,19 @@ def ready(project: Project, unfinished: Sequence[FitKey]) -> list[FitKey]:
         return lane(member) in first and first[lane(member)].forecast_date <= member.forecast_date
 
     return [key for key in first.values() if not any(map(awaited, project.member_keys(key)))]
+
+
+def to_start(
+    project: Project, unfinished: Sequence[FitKey], running: Mapping[FitKey, int]
+) -> dict[FitKey, int]:
+    """The fits that are ready, with their threads, as far as the cores that are not in use allow."""
+    sampling = {lane(key) for key in unfinished if project.model(key.model).samples}
+    free, chosen = cores(project.study) - sum(running.values()), {}
+    for key in ready(project, unfinished):
+        if free > 0 and key not in running:
+            chosen[key] = min(free, threads_per_fit(project.study, sampling)) if lane(key) in sampling else 1
+            free -= chosen[key]
+    return chosen
 
 
 def cores(study: Study) -> int:

@@ -39,10 +39,10 @@ def building(home: Home, target: Path) -> Iterator[DuckDBPyConnection]:
     with home.replacing(target) as draft, duckdb.connect() as connection:
         connection.execute(f"SET temp_directory = {sql_text(str(draft.parent / 'spill'))}")
         connection.execute(f"ATTACH {sql_text(str(draft))} AS draft (BLOCK_SIZE {_BLOCK_BYTES})")
-        connection.execute("USE draft; SET enable_progress_bar = false")
+        connection.execute("USE draft; SET enable_progress_bar = false; BEGIN")
         yield connection
         # Closing would swallow a failure to write, such as a full disk.
-        connection.execute("CHECKPOINT draft; USE memory; DETACH draft")
+        connection.execute("COMMIT; CHECKPOINT draft; USE memory; DETACH draft")
         # Someone who wrote to the old file may have left a log, which DuckDB would apply to the new one.
         target.with_name(f"{target.name}.wal").unlink(missing_ok=True)
 
