@@ -18,7 +18,7 @@ const FAR_WORSE = 4;
 function byModel(view, rows, x, y, more = {}) {
   const groups = groupBy(rows.filter((row) => row[x] !== null && row[y] !== null), "model");
   return ALL_MODELS.filter((model) => groups.has(model)).map((model) => {
-    const weight = model === view.model ? { width: 3.5, size: 8 } : { width: 1.25, size: 5 };
+    const weight = model === view.model ? { width: 3, size: 7 } : { width: 1.25, size: 5 };
     return series(groups.get(model), x, y, model, { mode: "lines+markers", ...look(ALL_MODELS.indexOf(model), weight), ...more });
   });
 }
@@ -68,7 +68,7 @@ chart("error-by-region", async (view) => {
   for (const row of rows) row.y = names.indexOf(row.region);
   const traces = byModel(view, rows, measure.value, "y", { mode: "markers", hoverinfo: "x+name" });
   const layout = rowsLayout(names, "Region", errorAxis(measure.words, traces, "x"));
-  return { traces, layout: withLegend({ ...layout, height: layout.height + 50 }), menus: [measure], note };
+  return { traces, layout: withLegend({ ...layout, height: layout.height + (isNarrow() ? 19 * traces.length : 50) }), menus: [measure], note };
 });
 
 chart("calibration", async (view) => {
@@ -87,7 +87,8 @@ chart("score-parts", async () => {
   const parts = [["underprediction", "Too few deaths", BLUE], ["dispersion", "Width of the ranges", GREY], ["overprediction", "Too many", ORANGE]];
   const traces = parts.map(([part, name, color]) =>
     series(rows, part, "y", name, { type: "bar", orientation: "h", marker: { color }, hoverinfo: "x+name" }));
-  return rows.length && { traces, layout: { ...rowsLayout(pluck(rows, "model"), "Model", axis("WIS, deaths a week")), barmode: "stack" } };
+  const layout = rowsLayout(pluck(rows, "model"), "Model", axis("WIS, deaths a week"));
+  return rows.length && { traces, layout: { ...layout, height: layout.height + 50, barmode: "stack" } };
 });
 
 chart("validation", async (view) => {
