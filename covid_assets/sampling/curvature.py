@@ -39,6 +39,13 @@ class Curvature:
         blocks = np.stack([change(slice(count + index, None, size))[1] for index in range(size)], axis=-1)
         return cls(layout, (shared + shared.T) / 2, cross, (blocks + blocks.mT) / 2)
 
+    def apart(self, count: int) -> "Curvature":
+        """With the first `count` coordinates independent of all others, and no wider than standard normals."""
+        shared, cross = self.shared.copy(), self.cross.copy()
+        shared[:count] = shared[:, :count] = cross[..., :count] = 0
+        shared[:count, :count] = np.diag(np.maximum(np.diag(self.shared)[:count], 1))
+        return Curvature(self.layout, shared, cross, self.blocks)
+
     def factor(self, damping: float = 0.0) -> "Normal":
         """The normal with this precision plus `damping`. Raises LinAlgError unless that is positive."""
         block_root = _inverse_root(self.blocks + damping * np.eye(self.blocks.shape[-1]))

@@ -22,7 +22,8 @@ class Health:
     @classmethod
     def of(cls, parameters: np.ndarray, forecasts: np.ndarray, divergent: np.ndarray) -> "Health":
         """From draws [chain, draw, quantity]. Chains that are stuck, or not finite, count as the worst."""
-        parameter_rhat, _ = rhat_and_ess(parameters[:, :, np.ptp(parameters, axis=(0, 1)) != 0])
+        varying = np.ptp(parameters, axis=(0, 1)) != 0
+        parameter_rhat, _ = rhat_and_ess(parameters[:, :, varying] if varying.any() else parameters)
         forecast_rhat, ess = rhat_and_ess(forecasts)
         rhat = np.nan_to_num(np.concatenate([parameter_rhat, forecast_rhat]), nan=np.inf, posinf=np.inf)
         return cls(float(rhat.max()), float(np.nan_to_num(ess).min()), int(divergent.sum()), divergent.size)
@@ -44,6 +45,8 @@ class Health:
 
 def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), by Stan's own estimators."""
+    if not np.isfinite(draws).all():
+        return np.full(draws.shape[2], np.nan), np.full(draws.shape[2], np.nan)
     names = [f"x{index}" for index in range(draws.shape[2])]
     summary = stanli.Fit(names, draws, sampler_stats=None, max_depth=0, seed=0).summary()
     return summary.r_hat, summary.ess_bulk

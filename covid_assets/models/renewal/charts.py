@@ -70,14 +70,30 @@ def _chart(inputs: Inputs, plain: Density, mode: Mode, straightened: int) -> dic
     susceptible = 1 - np.cumsum(infections, axis=0) / inputs.population
     typical = inputs.typical_covariates(susceptible.mean(axis=0, where=inputs.fitted))
     root = mode.normal.block_root
-    slack = np.matvec((root @ root.mT)[:, -count:, -count:], typical)
-    slack /= np.maximum(np.vecdot(slack, typical), 1e-12)[:, None]
+    slack = _slack((root @ root.mT)[:, -count:, -count:], typical, inputs.variant.overestimate)
 
     chart = {"centre": quadratic.centre, "typical": typical.T, "slack": slack.T}
     straight = plain.with_data(
         straightened=straightened, **{name: part[None] for name, part in chart.items()}
     )
     return chart | {"slope": quadratic.slope, "curvature": quadratic.curvature} | _bends(straight, mode)
+
+
+def _slack(covariance: np.ndarray, typical: np.ndarray, with_overestimate: bool) -> np.ndarray:
+    """[region, covariate]: the likeliest change of coefficients that raises the linear predictor by 1.
+
+    The overestimate reweights the susceptible share's part of that rise against mobility's. Neither part
+    may be negative, or at some overestimate they would cancel and the change of variables would be singular.
+    """
+    slack = np.matvec(covariance, typical)
+    slack /= np.maximum(np.vecdot(slack, typical), 1e-12)[:, None]
+    if not with_overestimate:
+        return slack
+    last = np.eye(typical.shape[1])[-1]
+    parts = np.stack([typical * (1 - last), typical * last], axis=1)
+    share = np.clip(np.matvec(parts, slack)[:, 1], 0, 1)
+    gain = covariance @ parts.mT @ np.linalg.pinv(parts @ covariance @ parts.mT)
+    return np.matvec(gain, np.column_stack([1 - share, share]))
 
 
 def _bends(density: Density, mode: Mode) -> dict[str, np.ndarray]:

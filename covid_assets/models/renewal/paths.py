@@ -7,6 +7,8 @@ from scipy import linalg, special
 
 from covid_assets.models.renewal.inputs import SEED_DAYS, Inputs
 
+_BLOCK_DAYS = 64
+
 
 @dataclass(frozen=True)
 class Paths:
@@ -48,9 +50,11 @@ def paths(inputs: Inputs, theta: np.ndarray) -> Paths:
         susceptible = susceptible - shares[lags + day]
 
     infections = shares[lags:] * inputs.population
-    kernel = np.zeros(len(inputs.days))
-    reach = min(len(inputs.infection_to_death), len(kernel) - 1)
-    kernel[1 : reach + 1] = inputs.infection_to_death[:reach]
-    deaths = np.tensordot(linalg.toeplitz(kernel, np.zeros_like(kernel)), infections, axes=1)
+    kernel = np.append(0, inputs.infection_to_death)
+    band = linalg.convolution_matrix(kernel, _BLOCK_DAYS)
+    deaths = np.zeros_like(infections)
+    for day in range(0, len(deaths), _BLOCK_DAYS):
+        block, reached = infections[day : day + _BLOCK_DAYS], deaths[day : day + len(band)]
+        reached += np.tensordot(band[: len(reached), : len(block)], block, axes=1)
     deaths *= inputs.fatality_ratio * np.exp(parameter(inputs, theta, "log_noise"))
     return Paths(infections.swapaxes(0, 1), rt.swapaxes(0, 1), deaths.swapaxes(0, 1))

@@ -41,7 +41,7 @@ class RenewalProblem:
         return Start(
             density,
             origin,
-            Curvature.at(density, origin).nearest_normal(),
+            Curvature.at(density, origin).apart(SCALES).nearest_normal(),
             saved_point(layout, modes[0].point),
             unfold,
             problem if missed > _MOST_MASS_MISSED else None,
