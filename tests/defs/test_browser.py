@@ -1,0 +1,42 @@
+"""Dagster's UI in a real browser."""
+
+from playwright.sync_api import expect
+
+from covid_assets.defs.instance import open_instance
+from tests.studies import FIRST, PATIENCE_SECONDS, wait_for
+
+
+def shows(page, text):
+    expect(page.get_by_text(text).first).to_be_visible(timeout=PATIENCE_SECONDS * 1000)
+
+
+def test_the_ui_shows_what_run_did_and_a_backfill_from_it_goes_in_order(weekly, page):
+    assert weekly.run("--to", FIRST).returncode == 0
+    weekly.configure(relay={"scale": 2}, schedule={"poll_seconds": 3})
+    weekly.order("diverge", week=2)
+
+    with weekly.ui() as url:
+        page.goto(f"{url}/runs")
+        shows(page, "fit_relay")
+
+        page.goto(f"{url}/assets/models/relay")
+        page.get_by_role("button", name="Materialize").first.click()
+        dialog = page.get_by_role("dialog")
+        for dimension in range(2):
+            dialog.get_by_role("button", name="All", exact=True).nth(dimension).click()
+        dialog.get_by_role("button", name="Launch backfill").click()
+        expect(dialog).to_be_hidden(timeout=PATIENCE_SECONDS * 1000)
+        page.goto("about:blank")
+
+        with open_instance(weekly.home) as instance:
+            wait_for(lambda: instance.get_backfills()[0].status.value != "REQUESTED", "the backfill")
+            assert instance.get_backfills()[0].status.value == "COMPLETED_SUCCESS"
+        assert weekly.labels() == [f"relay-{weekly.week(week)}-North" for week in (0, 0, 1, 2)]
+
+        page.goto(f"{url}/assets/models/relay?view=checks&checkDetail=converged")
+        for text in ("quantiles_are_ordered", "all|2021-03-15", "Failed", "max_rhat", "1.7"):
+            shows(page, text)
+
+        starts = "SELECT warm_started_from FROM fits ORDER BY forecast_date"
+        wait_for(lambda: len(weekly.query(starts)) == 3, "the backfill to be published")
+        assert weekly.query(starts) == [(None,), (weekly.week(0),), (weekly.week(1),)]
