@@ -14,6 +14,7 @@ data {
   matrix[WC + 3 * WD, T] delays;           // to weeks of cases, then of deaths: usual, early and late
   row_vector[M] level;                     // a rough log of daily infections, about which the spline moves
   real log_ratio;                          // a rough log of deaths over infections
+  row_vector<lower=0>[M] ratio_sd;         // how far a region's own may be from it
   row_vector[M] log_toll;                  // log of the deaths that `level` brings, over a heavy toll
   matrix[L - 2, M] mobility_change;
 
@@ -100,7 +101,7 @@ model {
   growth[1] ~ normal(0, 0.4);
   common_growth ~ normal(0, common_growth_sd);
   to_vector(growth[2:(L - 1)] - growth_persistence * growth[1:(L - 2)] - growth_pull) ~ normal(0, growth_sd);
-  ratio[WD] ~ normal(0, 1);
+  ratio[WD] ~ normal(0, ratio_sd);
   common_drift ~ normal(0, common_drift_sd);
   to_vector(drift - drift_persistence * append_row(rep_row_vector(0, M), drift[1:(WD - 2)])
             - rep_matrix(common_drift, M)) ~ normal(0, drift_sd);

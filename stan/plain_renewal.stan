@@ -54,27 +54,21 @@ model {
   for (m in 1:M) {
     vector[T] c = rep_vector(0, T);
     for (t in start[m]:end[m]) {
+      vector[t - 1] before = reverse(c[1:(t - 1)]);  // before[s] is c[t - s]
       if (t < start[m] + seed_days) {
         c[t] = y[m];
       } else {
-        real S = 1 - sum(c[1:(t - 1)]) / population[m];
+        real S = 1 - sum(before) / population[m];
         real effect = mobility[t, m] * (alpha[1:6] + alpha_region[1:6, m]);
         if (with_susceptible) {
           effect += S * (alpha[7] + alpha_region[7, m]);
         }
         real R = r0[m] * (logistic ? 2 * inv_logit(-effect) : exp(-effect));
-        real infectiousness = 0;
-        for (s in 1:(t - start[m])) {
-          infectiousness += c[t - s] * generation[s];
-        }
-        c[t] = S * R * infectiousness;
+        c[t] = S * R * sum(before .* generation[1:(t - 1)]);
       }
-      real dying = 0;
-      for (s in 1:(t - start[m])) {
-        dying += c[t - s] * infection_to_death[s];
-      }
+      real d = fatality_ratio[m] * noise[m] * sum(before .* infection_to_death[1:(t - 1)]);
       if (deaths[t, m] >= 0) {
-        deaths[t, m] ~ neg_binomial_2(fatality_ratio[m] * noise[m] * dying, phi);
+        deaths[t, m] ~ neg_binomial_2(d, phi);
       }
       if (cases[t, m] >= 0) {
         cases[t, m] ~ neg_binomial_2(with_overestimate ? c[t] / overestimate[m] : c[t], phi);

@@ -54,16 +54,16 @@ def _estimates(inputs: Inputs, fitted: Paths) -> dict[str, Estimate]:
     days = inputs.days[shown]
     # Cases give infections their shape. Their level is what the window's deaths imply at the study's IFR.
     per_case = fitted.ratio[:, shown.start : inputs.past].mean(axis=1, keepdims=True) / inputs.settings.ifr
-    infections = np.minimum(fitted.infections * per_case, inputs.population)
+    infections = np.minimum(fitted.infections * per_case, inputs.population, dtype=np.float32)
     generation = discretise(GENERATION_INTERVAL, days=len(inputs.days) - 1)
     renewal = linalg.toeplitz(np.append(0, generation), np.zeros(len(inputs.days)))[shown]
     estimates = {
-        "rt": Estimate(days, infections[:, shown] / (renewal @ infections)),
+        "rt": Estimate(days, infections[:, shown] / (renewal.astype(np.float32) @ infections)),
         "infections": Estimate(days, infections[:, shown], additive=True),
         "expected_deaths": Estimate(days, fitted.deaths[:, shown], additive=True),
     }
     if inputs.with_cases.any():
-        with_cases = np.where(inputs.with_cases, 1, np.nan)
+        with_cases = np.where(inputs.with_cases, 1, np.nan).astype(np.float32)
         estimates["expected_cases"] = Estimate(days, fitted.cases[:, shown] * with_cases, additive=True)
         estimates["fatality_ratio"] = Estimate(days, fitted.ratio[:, shown] * with_cases)
     return estimates

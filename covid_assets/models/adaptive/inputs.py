@@ -32,8 +32,8 @@ HYPERPARAMETERS = (
 )
 SCALES = 8
 LEAD_WEEKS = 4
-#: A region whose last count of deaths is older than this is left out.
-STALE_DAYS = 28
+#: A region with no count of deaths this recent is left out.
+_STALE_WEEKS = 4
 _ONSET_TO_REPORT = Gamma(3.0, 0.7)
 #: The early and late delays to death differ from the usual one by this share of onset to death.
 _DELAY_RANGE = 0.3
@@ -94,14 +94,14 @@ class Inputs:
         """Recent deaths over the cases before them. Without cases, infections are in units of the IFR."""
         if not self.with_cases.any():
             return float(np.log(self.settings.ifr))
-        deaths, cases = self.deaths.daily_rate[-4:], self.cases.daily_rate[-6:-2]
-        return float(np.log(np.nansum(deaths[:, self.with_cases]) / cases[:, self.with_cases].sum()))
+        deaths, cases = self.deaths.daily_rate(np.arange(-4, 0)), self.cases.daily_rate(np.arange(-6, -2))
+        return float(np.log(deaths[:, self.with_cases].sum() / cases[:, self.with_cases].sum()))
 
     @cached_property
     def rough_infections(self) -> np.ndarray:
         """[coefficient, region]: log daily infections read straight off the counts."""
         by_cases, by_deaths = (
-            np.log(weeks.daily_rate)[np.clip(np.arange(-self.knots, 0) + lead, -len(weeks.totals), -1)]
+            np.log(weeks.daily_rate(np.arange(-self.knots, 0) + lead))
             for weeks, lead in ((self.cases, 2), (self.deaths, 4))
         )
         return np.where(self.with_cases, by_cases, by_deaths - self.log_ratio)
@@ -113,7 +113,7 @@ class Inputs:
     @cached_property
     def log_toll(self) -> np.ndarray:
         """The log of the daily deaths that infections at `level` lead to, over a heavy toll."""
-        deaths = np.nanmean(self.deaths.daily_rate[-4:], axis=0)
+        deaths = self.deaths.daily_rate(np.arange(-4, 0)).mean(axis=0)
         before = self.rough_infections[-8:-4].mean(axis=0)
         return (
             np.log(deaths / (self.settings.heavy_toll_per_million_per_day * self.population / 1e6))
@@ -159,6 +159,8 @@ class Inputs:
             "delays": np.vstack(weekly),
             "level": self.level,
             "log_ratio": self.log_ratio,
+            # Without cases the ratio only sets the units of infections, and must not trade off against them.
+            "ratio_sd": np.where(self.with_cases, 1.0, 0.05),
             "mobility_change": np.diff(contacts, axis=0),
             "N": len(position),
             "counts": both("totals")[position].astype(int),
@@ -185,11 +187,10 @@ class Inputs:
 
 
 def reasons_to_leave_out(known: Known) -> dict[str, str]:
-    recent = known.deaths[
-        known.deaths.index > pd.Timestamp(known.forecast_date) - pd.Timedelta(days=STALE_DAYS)
-    ]
-    reason = f"no count of deaths for any of the last {STALE_DAYS} days"
-    return {region: reason for region in known.regions.index if not (recent[region] >= 0).any()}
+    first = pd.Timestamp(known.forecast_date) - pd.Timedelta(weeks=_STALE_WEEKS + 1)
+    counted = in_weeks(known, "deaths", known.deaths, _STALE_WEEKS + 1, first).reported.any(axis=0)
+    reason = f"no usable count of deaths for any of the last {_STALE_WEEKS} weeks"
+    return dict.fromkeys(known.deaths.columns[~counted], reason)
 
 
 def prepare(known: Known, regions: list[str], settings: AdaptiveSettings) -> Inputs:

@@ -8,6 +8,8 @@ from covid_assets.models.adaptive.inputs import HYPERPARAMETERS, Inputs
 
 #: No forecast lets more than this share of a region be infected, or a tenth as many die, in one day.
 _LARGEST_DAILY_SHARE = 0.02
+#: Paths are single precision, since for hundreds of regions each takes hundreds of megabytes.
+_SMALLEST = 1e-20
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,12 @@ def paths(inputs: Inputs, shared: np.ndarray, theta: np.ndarray, rng: np.random.
     ceiling = np.maximum(
         np.log(_LARGEST_DAILY_SHARE * inputs.population), inputs.rough_infections.max(axis=0) + 1
     )
-    relative = np.exp(np.minimum(inputs.spline @ coefficients, ceiling - inputs.level))
-    cases, usual, early, late = (_times(delay, relative) for delay in inputs.delays)
-    log_fatal = np.log(usual) + theta[:, -1:] / 2 * np.log(late / early)
+    relative = np.exp(np.minimum(inputs.spline @ coefficients, ceiling - inputs.level), dtype=np.float32)
+    relative = np.maximum(relative, _SMALLEST, out=relative)
+    to_cases, usual, early, late = inputs.delays
+    log_fatal = np.log(_times(late, relative) / _times(early, relative))
+    log_fatal *= theta[:, -1:] / 2
+    log_fatal += np.log(_times(usual, relative))
 
     # Weekly ratios stand at the middle of their weeks, and are joined by straight lines.
     middle = (inputs.deaths.days[3] - inputs.days[0]).days
@@ -63,14 +68,14 @@ def paths(inputs: Inputs, shared: np.ndarray, theta: np.ndarray, rng: np.random.
     ratios = theta[:, knots:-1]
     ratios = continued(ratios, len(weeks) - ratios.shape[1], settings.drift_persistence, "drift")
     joining = np.array([np.interp(np.arange(len(inputs.days)), weeks, unit) for unit in np.eye(len(weeks))]).T
-    log_ratio = inputs.log_ratio + joining @ ratios + (hyperparameter(shared, "elasticity") - 1) * log_fatal
-    log_deaths = np.minimum(
-        inputs.level + log_fatal + log_ratio, np.log(_LARGEST_DAILY_SHARE / 10 * inputs.population)
-    )
-    scale = np.exp(inputs.level)
-    return Paths(scale * relative, scale * cases, np.exp(log_deaths), np.exp(log_ratio))
+    log_ratio = _times(joining, (ratios + inputs.log_ratio).astype(np.float32))
+    log_ratio += (hyperparameter(shared, "elasticity") - 1).astype(np.float32) * log_fatal
+    most_deaths = np.log(_LARGEST_DAILY_SHARE / 10 * inputs.population) - inputs.level
+    deaths = np.exp(np.minimum(log_fatal + log_ratio, most_deaths, dtype=np.float32))
+    scale = np.exp(inputs.level, dtype=np.float32)
+    return Paths(scale * relative, scale * _times(to_cases, relative), scale * deaths, np.exp(log_ratio))
 
 
 def _times(matrix: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """`matrix @ draws` for [draw, day, region], as one product."""
-    return np.tensordot(matrix, draws, axes=(1, 1)).swapaxes(0, 1)
+    return np.tensordot(matrix.astype(draws.dtype), draws, axes=(1, 1)).swapaxes(0, 1)

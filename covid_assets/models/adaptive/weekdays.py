@@ -17,7 +17,7 @@ class Weekdays:
     scatter: np.ndarray
 
     def on(self, days: pd.DatetimeIndex) -> np.ndarray:
-        return self.effect[days.weekday]
+        return self.effect[days.day_of_week]
 
 
 def estimate_weekdays(counts: np.ndarray, reported: np.ndarray, days: pd.DatetimeIndex) -> Weekdays:
@@ -30,14 +30,16 @@ def estimate_weekdays(counts: np.ndarray, reported: np.ndarray, days: pd.Datetim
     recent = np.cumsum(~np.isnan(trend[::-1]), axis=0)[::-1] <= 7 * _WEEKS
     valid = recent & (trend > 0)
     seen, trend = np.where(valid, usable, 0), np.where(valid, trend, 0)
-    member = np.eye(7)[days.weekday]
+    member = np.eye(7)[days.day_of_week]
     totals, exposure = member.T @ seen, member.T @ trend
 
     fitted = trend * (member @ (totals / np.maximum(exposure, 1e-9)))
     freedom = np.maximum(valid.sum(axis=0) * 6 / 7 - 6, 1)
     dispersion = np.maximum(((seen - fitted) ** 2 / np.maximum(fitted, 1e-9)).sum(axis=0) / freedom, 1)
     totals, exposure = totals / dispersion, exposure / dispersion
-    pooled = _shrunk(totals.sum(axis=1, keepdims=True), exposure.sum(axis=1, keepdims=True), np.ones((7, 1)))
+    # A region that skips whole weekdays has a habit of its own, which says nothing about the others.
+    peers = ~((totals < 0.1 * exposure) & (exposure > 5)).any(axis=0)
+    pooled = _shrunk(totals @ peers[:, None], exposure @ peers[:, None], np.ones((7, 1)))
     effect = np.maximum(_shrunk(totals, exposure, pooled), _SMALLEST_EFFECT)
     daily = trend.sum(axis=0) / np.maximum(valid.sum(axis=0), 1)
     return Weekdays(effect / effect.mean(axis=0), np.clip((dispersion - 1) / np.maximum(daily, 1), 1e-3, 2))

@@ -12,6 +12,7 @@ from covid_assets.models.known import completeness, completeness_spread
 
 #: Days less complete than this say more about the reporting than about the epidemic.
 _LEAST_COMPLETE = 0.25
+_LEAST_OF_A_WEEK = 0.1
 #: The weekly coefficient of variation assumed without evidence, and how many weeks that counts for.
 _USUAL_NOISE, _USUAL_NOISE_WEEKS = 0.08, 4
 _LEAST_NOISE = 0.03
@@ -33,19 +34,17 @@ class Weeks:
     noise: np.ndarray
     weekdays: Weekdays
     adjustments: list[Adjustment]
+    #: Whole weeks from the last day to the forecast date.
+    weeks_behind: int
 
-    @property
-    def daily_rate(self) -> np.ndarray:
-        """Smoothed a little, and never zero."""
+    def daily_rate(self, weeks: np.ndarray) -> np.ndarray:
+        """Smoothed a little and never zero, in `weeks` counted back from the forecast date, the last being -1.
+
+        A week without a count takes the rate of the nearest one before it, or else after it.
+        """
         rate = np.where(self.reported > 0, (self.totals + 0.5) / np.maximum(7 * self.reported, 1e-9), np.nan)
-        return np.exp(
-            pd.DataFrame(np.log(rate))
-            .rolling(3, center=True, min_periods=1)
-            .mean()
-            .ffill()
-            .bfill()
-            .to_numpy()
-        )
+        smooth = pd.DataFrame(np.log(rate)).rolling(3, center=True, min_periods=1).mean().ffill().bfill()
+        return np.exp(smooth.to_numpy())[np.clip(weeks + self.weeks_behind, -len(rate), -1)]
 
 
 def in_weeks(known: Known, signal: str, counts: pd.DataFrame, weeks: int, first: pd.Timestamp) -> Weeks:
@@ -58,6 +57,8 @@ def in_weeks(known: Known, signal: str, counts: pd.DataFrame, weeks: int, first:
     early = cleaned.notna() & (complete < _LEAST_COMPLETE)
     used = cleaned.mask(early)
     adjustments += Adjustment.between(signal, "too incomplete to use", cleaned, used, early)
+    gaps = counts.isna() & counts.ffill().notna() & counts.bfill().notna()
+    adjustments += Adjustment.between(signal, "missing day", counts, counts, gaps)
     weekdays = estimate_weekdays(used.to_numpy(), complete, calendar)
 
     counted = np.flatnonzero(used.notna().any(axis=1))
@@ -69,7 +70,8 @@ def in_weeks(known: Known, signal: str, counts: pd.DataFrame, weeks: int, first:
 
     totals = np.round(by_week(used.fillna(0).to_numpy()).sum(axis=1))
     reported = by_week(share).sum(axis=1)
-    reported[reported < 0.1] = 0
+    # One day is not enough: amid blanks, it may well be the week's total.
+    reported[(reported < _LEAST_OF_A_WEEK) | (by_week(share > 0).sum(axis=1) < 2)] = 0
     noise = _noise(totals, reported)
     reported[calendar[end % 7 : end : 7] < first] = 0
     spread = by_week(share * completeness_spread(known, signal, calendar, regions)).sum(axis=1)
@@ -80,10 +82,11 @@ def in_weeks(known: Known, signal: str, counts: pd.DataFrame, weeks: int, first:
         weights / weights.sum(axis=1, keepdims=True),
         totals[-weeks:],
         reported[-weeks:],
-        (spread / np.maximum(reported, 0.1))[-weeks:],
+        (spread / np.maximum(reported, _LEAST_OF_A_WEEK))[-weeks:],
         noise,
         weekdays,
         [change for change in adjustments if pd.Timestamp(change.date) >= max(days[0], first)],
+        (len(calendar) - end) // 7,
     )
 
 

@@ -1,0 +1,156 @@
+"""Real fits of `adaptive` to simulated outbreaks and to awkward counts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from covid_assets.delays.kernels import Gamma
+from covid_assets.models.adaptive import ADAPTIVE
+from covid_assets.models.adaptive.inputs import HYPERPARAMETERS, prepare
+from covid_assets.models.adaptive.paths import paths
+from covid_assets.models.adaptive.problem import AdaptiveProblem
+from covid_assets.models.adaptive.settings import AdaptiveSettings
+from covid_assets.models.interface import NOWCAST_DAYS, Context, Known
+from covid_assets.outputs import check_forecast
+from covid_assets.simulation import simulate
+
+SETTINGS = AdaptiveSettings()
+
+
+def fit(known, **context):
+    forecast = ADAPTIVE.fit(known, SETTINGS, Context(engine="embedded", **context))
+    check_forecast("adaptive", known, forecast)
+    assert forecast.diagnostics.converged, forecast.diagnostics.problem
+    return forecast
+
+
+def known_from(deaths, cases=None, population=1e6, **more):
+    days = pd.date_range(end="2021-06-06", periods=len(next(iter(deaths.values()))))
+    regions = pd.DataFrame(
+        {"population": population, "group": "all", "expected_deaths": np.nan}, list(deaths)
+    )
+    frames = [counts and pd.DataFrame(counts, days, dtype=float) for counts in (deaths, cases)]
+    return Known(days[-1].date(), regions, *frames, **more)
+
+
+def next_week(forecast):
+    return forecast.predicted[:, NOWCAST_DAYS : NOWCAST_DAYS + 7].sum(axis=1)
+
+
+def covered(draws, truth):
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    return ((low <= truth) & (truth <= high)).mean()
+
+
+def test_simulated_truth_is_recovered_and_warm_agrees_with_cold():
+    outbreak = simulate(regions=3, days=170, seed=2, scale=3)
+    before, today = (outbreak.known(outbreak.deaths.index[day].date()) for day in (108, 115))
+    cold = fit(today)
+    final = outbreak.deaths.loc[cold.days].to_numpy()
+    assert covered(cold.predicted, final) > 0.9
+    np.testing.assert_allclose(next_week(cold).mean(axis=0), final[NOWCAST_DAYS:][:7].sum(axis=0), rtol=0.3)
+
+    rt = cold.estimates["rt"]
+    # The simulated cases are dated at infection, where the model takes them to come 8 days later.
+    true_rt = outbreak.rt[: pd.Timestamp(today.forecast_date)].shift(-8).reindex(rt.days).to_numpy()
+    assert np.nanmean(np.abs(np.median(rt.draws, axis=0) - true_rt)) < 0.12
+
+    reported, nowcast = today.deaths[-7:].to_numpy(), cold.predicted[:, NOWCAST_DAYS - 7 : NOWCAST_DAYS]
+    truth = final[NOWCAST_DAYS - 7 : NOWCAST_DAYS]
+    assert (nowcast >= reported).all()
+    assert np.abs(nowcast.mean(axis=0) - truth).mean() < 0.7 * np.abs(reported - truth).mean()
+
+    warm = fit(today, seed=2, previous=fit(before).warm_start)
+    assert warm.diagnostics.warm_started
+    one, other = np.log(cold.expected), np.log(warm.expected)
+    assert (np.abs(one.mean(axis=0) - other.mean(axis=0)) < 4 * one.std(axis=0) * np.sqrt(2 / 400)).all()
+
+
+def test_forecasts_follow_the_equations_that_were_fitted():
+    """Moving one count changes the log density by what the NumPy paths expect of that week."""
+    outbreak = simulate(regions=2, days=130, weekday_effects=False)
+    known = replace(outbreak.known(outbreak.deaths.index[-1].date()), delays=known_from({"a": [1]}).delays)
+    inputs = prepare(known, list(known.regions.index), SETTINGS)
+    problem = AdaptiveProblem(inputs, 1)
+    density, point = problem.plain_density(), problem.guess()
+    shared, blocks = inputs.layout.split(point)
+    blocks[:, inputs.knots :] = 0.3
+    blocks[:, : inputs.knots] = np.arange(inputs.knots) / 20  # gentle, since NumPy is by day and Stan by week
+    counts = density.data["counts"].copy()
+    counts[-1] += 1
+    change = density.with_data(counts=counts)(point)[1] - density(point)[1]
+
+    # The slope in that week's log ratio is phi * (count - expected) / (phi + expected).
+    phi = (inputs.deaths.noise[1] * np.exp(shared[HYPERPARAMETERS.index("death_noise")])) ** -2
+    in_stan = phi / inputs.layout.split(change)[1][1, -2] - phi
+    daily = paths(inputs, shared[None], blocks.T[None], np.random.default_rng(1)).deaths[0, :, 1]
+    assert daily[inputs.past - 7 : inputs.past].sum() == pytest.approx(in_stan, rel=0.002)
+
+
+def test_awkward_regions_on_deaths_alone():
+    rng = np.random.default_rng(1)
+    steady = rng.poisson(10, (5, 140)).astype(float)
+    steady[1, [100, 135]] = -50, 400
+    steady[2, 100:121] = np.nan
+    steady[3, 90:] = np.nan
+    steady[4] = np.where(np.arange(140) % 7, np.nan, 70)
+    deaths = dict(zip(["steady", "backlog", "gap", "silent", "mondays amid blanks"], steady, strict=True))
+    deaths |= {
+        "weekly": np.tile([70, 0, 0, 0, 0, 0, 0], 20),
+        "zeros": np.zeros(140),
+        "tiny": rng.poisson(0.05, 140),
+    }
+    forecast = fit(known_from(deaths, population=1e7))
+
+    week = dict(zip(forecast.regions, next_week(forecast).mean(axis=0), strict=True))
+    assert set(forecast.left_out) == {"silent", "mondays amid blanks"}
+    assert [week[name] for name in ("steady", "backlog", "gap", "weekly")] == pytest.approx([70] * 4, rel=0.2)
+    assert 0 < week["zeros"] < 0.5
+    assert 0 < week["tiny"] < 1.5
+    assert {(change.region, change.kind) for change in forecast.adjustments} == {
+        ("backlog", "negative count set aside"),
+        ("backlog", "backlog set aside"),
+        ("gap", "missing day"),
+    }
+    assert "expected_cases" not in forecast.estimates
+
+
+def test_twenty_days_under_a_sixty_day_delay():
+    forecast = fit(known_from({"a": np.full(20, 3)}, onset_to_death=Gamma(60, 0.45)))
+    assert next_week(forecast).mean() == pytest.approx(21, rel=0.3)
+
+
+def test_a_thousand_days_are_the_same_problem_as_the_last_few_months():
+    deaths = np.random.default_rng(1).poisson(5, 1000)
+    long, short = (
+        prepare(known_from({"a": deaths[-days:]}, {"a": 50 * deaths[-days:]}), ["a"], SETTINGS).stan_data()
+        for days in (1000, 250)
+    )
+    np.testing.assert_equal(long, short)
+
+
+def test_a_rise_in_cases_is_forecast_before_deaths_show_it():
+    deaths, flat = {"a": np.full(140, 10)}, np.full(140, 1000.0)
+    rising = flat * np.exp(0.06 * np.clip(np.arange(140) - 121, 0, None))
+    calm, alarmed = (
+        fit(known_from(deaths, {"a": cases}, 1e7)).expected[:, -14:].mean()
+        for cases in (flat, rising.round())
+    )
+    assert calm == pytest.approx(10, rel=0.2)
+    assert alarmed > 1.7 * calm
+
+
+def test_cases_that_stopped_long_ago_do_not_hold_the_forecast_back():
+    deaths = np.round(3 * np.exp(0.03 * np.clip(np.arange(140) - 70, 0, None)))
+    cases = np.where(np.arange(140) < 70, 300, np.nan)
+    forecast = fit(known_from({"a": deaths}, {"a": cases}, 1e8))
+    assert next_week(forecast).mean() == pytest.approx(deaths[-7:].sum() * np.exp(0.21), rel=0.25)
+
+
+def test_explosive_growth_stays_below_the_population_for_a_year():
+    cases = stats.poisson.ppf(0.5, 2 ** ((np.arange(70) - 30) / 3))
+    forecast = fit(known_from({"a": np.round(cases / 300)}, {"a": cases}, 2e5, horizon_days=365))
+    assert forecast.predicted[:, NOWCAST_DAYS:].sum(axis=1).max() < 2e5

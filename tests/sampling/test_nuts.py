@@ -1,0 +1,136 @@
+"""Real NUTS on a known posterior, and what happens when a fit is bad."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from covid_assets.sampling.diagnostics import Health
+from covid_assets.sampling.embedded import Embedded
+from covid_assets.sampling.engine import SamplerError
+from covid_assets.sampling.nuts import sample
+from covid_assets.sampling.settings import SamplingSettings
+from tests.sampling.hierarchy import Hierarchy
+
+SETTINGS = SamplingSettings()
+
+
+class Watched(Embedded):
+    """The real engine. It keeps its runs, and spoils those that `spoil` picks."""
+
+    def __init__(self, spoil=lambda run, chains: chains):
+        self.runs, self.spoil = [], spoil
+
+    def sample(self, density, run):
+        self.runs.append(run)
+        return self.spoil(run, super().sample(density, run))
+
+
+def diverging_below(acceptance):
+    def spoil(run, chains):
+        return replace(chains, divergent=chains.divergent | (run.target_acceptance < acceptance))
+
+    return Watched(spoil)
+
+
+@pytest.fixture
+def problem(tmp_path):
+    return Hierarchy(tmp_path)
+
+
+def test_the_draws_are_from_the_posterior(problem):
+    posterior = sample(problem, Embedded(), SamplingSettings(draws=1000), seed=1)
+    mean, sd = problem.log_sd_posterior()
+    assert posterior.problem is None
+    assert posterior.variables["shared"][:, 0].mean() == pytest.approx(mean, abs=0.1 * sd)
+    assert posterior.variables["shared"][:, 0].std() == pytest.approx(sd, rel=0.08)
+
+
+def test_a_seed_fixes_the_draws_however_many_threads_run(problem):
+    one, two, other = (
+        sample(problem, Embedded(), SETTINGS, seed=seed, threads=threads).variables["theta"]
+        for seed, threads in ((1, 1), (1, 2), (2, 1))
+    )
+    np.testing.assert_array_equal(one, two)
+    assert not np.array_equal(one[0], other[0])
+
+
+def test_chains_start_further_apart_than_the_posterior_is_wide(problem):
+    engine = Watched()
+    posterior = sample(problem, engine, SETTINGS, seed=1)
+    starts = np.array([values["z"] for values in engine.runs[0].inits])
+    assert starts.var(axis=0, ddof=1).mean() > 1.3 * posterior.variables["z"].var(axis=0).mean()
+
+
+def test_a_warm_start_brings_its_metric_and_step_size_and_needs_no_pilot(problem):
+    cold_engine, warm_engine = Watched(), Watched()
+    cold = sample(problem, cold_engine, SETTINGS, seed=1)
+    warm = sample(problem, warm_engine, SETTINGS, seed=2, previous=cold.warm_start)
+    assert (cold.warm_started, warm.warm_started, warm.problem) == (False, True, None)
+    assert [sum(run.warmup > 0 for run in engine.runs) for engine in (cold_engine, warm_engine)] == [2, 1]
+    assert warm_engine.runs[0].step_size == cold.warm_start["step_size"]
+    np.testing.assert_allclose(
+        warm_engine.runs[0].inv_metric[1:, 1:], cold.warm_start["metric_correction"][1:, 1:]
+    )
+
+
+def test_too_few_draws_are_extended(problem):
+    posterior = sample(problem, Embedded(), SamplingSettings(draws=50), seed=1)
+    assert posterior.problem is None
+    assert posterior.health.draws > 200
+
+
+def test_a_bad_fit_adapts_for_longer_and_then_starts_cold(problem):
+    previous = sample(problem, Embedded(), SETTINGS, seed=1).warm_start
+    second = sample(problem, diverging_below(0.95), SETTINGS, seed=1, previous=previous)
+    assert (second.attempts, second.problem, second.warm_started) == (2, None, True)
+
+    problem.starts.clear()
+    third = sample(problem, diverging_below(0.97), SETTINGS, seed=1, previous=previous)
+    assert (third.attempts, third.problem, third.warm_started) == (3, None, False)
+    assert [start is None for start in problem.starts] == [False, True]
+
+
+def test_what_still_fails_says_why_and_seeds_nothing(problem):
+    posterior = sample(problem, diverging_below(1), SETTINGS, seed=1)
+    assert (posterior.attempts, posterior.warm_start) == (3, None)
+    assert "transitions diverged" in posterior.problem
+
+
+def test_the_time_limit_stops_the_retries(problem):
+    posterior = sample(problem, diverging_below(1), SamplingSettings(time_limit_seconds=1e-6), seed=1)
+    assert posterior.attempts == 1
+    assert "time limit" in posterior.problem
+
+
+def test_an_engine_that_drops_the_metric_is_caught(problem):
+    engine = Watched(lambda run, chains: replace(chains, inv_metric=chains.inv_metric * 0.001))
+    with pytest.raises(SamplerError, match="did not keep the metric"):
+        sample(problem, engine, SETTINGS, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        ("none", None),
+        ("apart", "R-hat"),
+        ("stuck", "R-hat"),
+        ("not finite", "R-hat"),
+        ("slow", "bulk ESS"),
+        ("divergent", "10 of 1000 transitions diverged"),
+    ],
+)
+def test_each_criterion_of_convergence_can_fail(fault, said):
+    rng = np.random.default_rng(1)
+    parameters, forecasts = rng.normal(size=(2, 4, 250, 3))
+    divergent = np.arange(1000).reshape(4, 250) < (10 if fault == "divergent" else 9)
+    if fault == "apart":
+        parameters[0, :, 1] += 1
+    if fault == "stuck":
+        parameters[:] = parameters[:, :1]
+    if fault == "not finite":
+        forecasts[0, 0, 0] = np.nan
+    if fault == "slow":
+        forecasts = forecasts[:, :50].repeat(5, axis=1)
+    problem = Health.of(parameters, forecasts, divergent).problem
+    assert said in problem if said else problem is None
