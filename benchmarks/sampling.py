@@ -106,7 +106,7 @@ def compare(last_week: Known, known: Known, iterations: int) -> None:
     error = np.sqrt(one.var(axis=0) / cold_row["ESS"] + other.var(axis=0) / warm_row["ESS"])
     gap = np.abs(one.mean(axis=0) - other.mean(axis=0)) / error
     print(
-        f"Warm and cold means differ by at most {gap.max():.1f} Monte Carlo errors over {gap.size} forecasts."
+        f"Of {gap.size} forecasts, warm and cold means are at most {gap.max():.1f} Monte Carlo errors apart."
     )
 
 

@@ -40,7 +40,7 @@ class Curvature:
         return cls(layout, (shared + shared.T) / 2, cross, (blocks + blocks.mT) / 2)
 
     def apart(self, count: int) -> "Curvature":
-        """With the first `count` coordinates independent of all others, and no wider than standard normals."""
+        """With the first `count` coordinates independent of all others, and of variance at most 1."""
         shared, cross = self.shared.copy(), self.cross.copy()
         shared[:count] = shared[:, :count] = cross[..., :count] = 0
         shared[:count, :count] = np.diag(np.maximum(np.diag(self.shared)[:count], 1))

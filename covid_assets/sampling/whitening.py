@@ -42,7 +42,7 @@ class Whitening:
     mode: Mode
     #: [scale, coordinate]: how the mode moves.
     drift: np.ndarray
-    #: How the covariances change, relative to themselves: [scale, shared, shared], [scale, block, local, local].
+    #: Relative changes of the covariances: [scale, shared, shared] and [scale, block, local, local].
     shared_change: np.ndarray
     block_change: np.ndarray
     #: The first and minus the second derivatives of the scales' marginal log posterior.
@@ -139,7 +139,7 @@ def _relative(root: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _common_axes(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Axes along which all of [scale, ..., n, n] are nearly diagonal, and half those diagonals [..., n, scale].
+    """Axes along which all of [scale, ..., n, n] are nearly diagonal, and half of each [..., n, scale].
 
     Matrices with common axes share them with any blend of theirs; unequal weights keep them from cancelling.
     """

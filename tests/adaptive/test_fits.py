@@ -80,14 +80,14 @@ def test_forecasts_follow_the_equations_that_were_fitted():
     blocks[:, inputs.knots :] = 0.3
     blocks[:, : inputs.knots] = np.arange(inputs.knots) / 20  # gentle, since NumPy is by day and Stan by week
     counts = density.data["counts"].copy()
-    counts[-1] += 1
+    counts[-2] += 1
     change = density.with_data(counts=counts)(point)[1] - density(point)[1]
 
     # The slope in that week's log ratio is phi * (count - expected) / (phi + expected).
     phi = (inputs.deaths.noise[1] * np.exp(shared[HYPERPARAMETERS.index("death_noise")])) ** -2
-    in_stan = phi / inputs.layout.split(change)[1][1, -2] - phi
+    in_stan = phi / inputs.layout.split(change)[1][1, -3] - phi
     daily = paths(inputs, shared[None], blocks.T[None], np.random.default_rng(1)).deaths[0, :, 1]
-    assert daily[inputs.past - 7 : inputs.past].sum() == pytest.approx(in_stan, rel=0.002)
+    assert daily[inputs.past - 14 : inputs.past - 7].sum() == pytest.approx(in_stan, rel=0.002)
 
 
 def test_awkward_regions_on_deaths_alone():

@@ -16,7 +16,7 @@ class AdaptiveSettings(Section):
     #: The shares of this week's growth, and of its drift in deaths per case, that last into the next.
     growth_persistence: float = Field(0.6, ge=0, le=1)
     drift_persistence: float = Field(0.4, ge=0, le=1)
-    #: People and governments react to deaths: each week, growth falls by `restraint` * log(1 + toll / heavy toll).
+    #: People react to deaths: each week, growth falls by `restraint` * log(1 + toll / heavy toll).
     restraint: float = Field(0.12, ge=0, le=1)
     heavy_toll_per_million_per_day: PositiveFloat = 5.0
     #: Future shocks are this many times the fitted ones, since a calm window says little of the next turn.

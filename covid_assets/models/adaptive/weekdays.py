@@ -21,7 +21,7 @@ class Weekdays:
 
 
 def estimate_weekdays(counts: np.ndarray, reported: np.ndarray, days: pd.DatetimeIndex) -> Weekdays:
-    """Ratios to the centred weekly mean, shrunk toward all regions' and those toward 1, as far as noise demands.
+    """Ratios to the centred weekly mean, shrunk toward all regions' and those toward 1, as noise demands.
 
     So counts by date of death, which have no weekday pattern, get none.
     """

@@ -38,7 +38,7 @@ class Weeks:
     weeks_behind: int
 
     def daily_rate(self, weeks: np.ndarray) -> np.ndarray:
-        """Smoothed a little and never zero, in `weeks` counted back from the forecast date, the last being -1.
+        """Smoothed a little and never zero, in `weeks` before the forecast date, the last being -1.
 
         A week without a count takes the rate of the nearest one before it, or else after it.
         """
@@ -91,7 +91,7 @@ def in_weeks(known: Known, signal: str, counts: pd.DataFrame, weeks: int, first:
 
 
 def _noise(totals: np.ndarray, reported: np.ndarray) -> np.ndarray:
-    """From third differences of log totals, which a smooth epidemic leaves near zero. Recent weeks weigh more."""
+    """From third differences of log totals, which a smooth epidemic leaves near zero."""
     counts = np.where(reported > 0.5, totals + 0.5, np.nan)
     observed = np.diff(np.log(counts / np.maximum(reported, 0.5)), 3, axis=0) ** 2 / 20
     poisson = np.lib.stride_tricks.sliding_window_view(1 / counts, 4, axis=0) @ [1, 9, 9, 1] / 20
