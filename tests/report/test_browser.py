@@ -132,6 +132,7 @@ def test_a_live_report_notices_that_it_has_grown_old(study, reader):
     reader.open(report)
     assert "out of date" in (said := reader.notices("notices")["expired"])
     assert "21 days ago" in said
+    assert "expired" in reader.notices("fit-notices")
 
 
 def test_odd_names_stay_text_and_many_regions_fit_a_phone(study, reader):

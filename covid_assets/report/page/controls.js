@@ -21,6 +21,8 @@ async function fitNotices(view) {
   const found = [];
   if (week !== DATA.currentWeek) {
     found.push(notice("caution", "earlier", "An earlier week.", `This is what was forecast on ${day(week)}, not the latest forecast.`));
+  } else if (document.body.matches(".live.expired")) {
+    found.push(notice("alert", "expired", "Out of date.", `This is what was forecast on ${day(week)}.`));
   }
   if (!hasForecast) {
     const reason = leftOut.find((row) => row.region === region)?.reason ?? "every region was left out";
