@@ -37,7 +37,7 @@ def wait_for(condition, what):
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.3)
+        time.sleep(0.5)
     return result
 
 
@@ -90,7 +90,7 @@ class Workbench:
         self.write("regions.csv", [("region", "population"), *((name, 1_000_000) for name in names)])
 
     def counts(self, as_of, extra=0):
-        """Rows of noisy counts whose last three days are incomplete. `extra` deaths are added to every day."""
+        """Noisy counts whose last three days are incomplete. `extra` deaths are added to every day."""
         start = self.first - timedelta(days=_HISTORY_DAYS)
         rows = [("date", "region", "cases", "deaths")]
         for number, region in enumerate(self.regions):
@@ -202,3 +202,5 @@ class Workbench:
 
             wait_for(answers, "the UI")
             yield f"http://127.0.0.1:{port}"
+            process.terminate()
+            assert process.wait(PATIENCE_SECONDS) == 0

@@ -19,12 +19,12 @@ def run(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from covid_assets.csv_output import write_csv
+    from covid_assets.store.database import open_read_only
     from covid_assets.store.home import Home
 
     query = sys.stdin.read() if args.query == "-" else args.query
     try:
-        with duckdb.connect(Home.at(args.home).published(), read_only=True) as connection:
-            connection.execute("SET enable_progress_bar = false")
+        with open_read_only(Home.at(args.home).published()) as connection:
             if (result := connection.sql(query)) is None:
                 return 0
             if not args.csv:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _WATCH_SECONDS = 3
+# With every core sampling, starting a run can take longer than the minute that Dagster allows.
+_PATIENCE = {"DAGSTER_GRPC_TIMEOUT_SECONDS": "300"}
 _RELOAD = "mutation { reloadWorkspace { __typename } }"
 
 
@@ -52,7 +54,9 @@ def run(args: argparse.Namespace) -> int:
         command = [sys.executable, "-W", "ignore:Function `dev_command`", "-m", "dagster", "dev"]
         command += ["--module-name", "covid_assets.defs.definitions", "--log-level", "warning"]
         command += ["--host", args.host, "--port", str(args.port)]
-        environment = os.environ | {name: str(path) for name, path in variables.items()}
+        environment = _PATIENCE | dict(os.environ) | {name: str(path) for name, path in variables.items()}
+        # A shell starts a background job with SIGINT ignored. Dagster would then ignore SIGTERM too.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         with subprocess.Popen(command, env=environment, cwd=dagster_home) as server:
             return _supervise(server, study.path, home, url)
 

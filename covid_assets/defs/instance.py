@@ -78,6 +78,7 @@ def _create_storage(home: Home, folder: Path) -> None:
     missing = [name for name in ("history", "schedules") if not (folder / name).exists()]
     if missing:
         with home.scratch() as scratch:
+            (scratch / "dagster.yaml").write_text(_SETTINGS.format(runs=1), encoding="utf-8")
             with dg.DagsterInstance.from_config(str(scratch)) as instance:
                 instance.get_runs(limit=1), instance.all_asset_keys(), instance.all_instigator_state()
             for name in missing:

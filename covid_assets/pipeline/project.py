@@ -48,6 +48,7 @@ class Project:
         self.fingerprint = cache(self._fingerprint)
         self.find = cache(self._find)
         self.week = lru_cache(maxsize=4)(self._week)
+        self._member_lanes = cache(self._find_member_lanes)
         self._model_digest = cache(self._digest_model)
         self._members_digest = cache(self._digest_members)
 
@@ -99,14 +100,8 @@ class Project:
 
     def member_keys(self, key: FitKey) -> list[FitKey]:
         """The members' fits of the same week that cover any of the scope's regions."""
-        regions = set(self.regions(key))
-        return [
-            FitKey(member, key.forecast_date, scope)
-            for member in self.model(key.model).members
-            if member in self._available
-            for scope, own in self.scopes(member).items()
-            if not regions.isdisjoint(own)
-        ]
+        lanes = self._member_lanes(key._replace(forecast_date=date.min))
+        return [FitKey(member, key.forecast_date, scope) for member, scope in lanes]
 
     def member_fits(self, key: FitKey) -> list[StoredFit]:
         return [fit for member in self.member_keys(key) if (fit := self.done(member))]
@@ -123,6 +118,16 @@ class Project:
 
     def _scopes(self, name: str) -> dict[str, list[str]]:
         return self.study.scopes(self.snapshots.regions, self.model(name))
+
+    def _find_member_lanes(self, key: FitKey) -> list[tuple[str, str]]:
+        regions = set(self.regions(key))
+        return [
+            (member, scope)
+            for member in self.model(key.model).members
+            if member in self._available
+            for scope, own in self.scopes(member).items()
+            if not regions.isdisjoint(own)
+        ]
 
     def _week(self, day: date) -> Week:
         return Week(self.study, self.home, self.snapshots, day)

@@ -81,7 +81,7 @@ def is_published(project: Project) -> bool:
         with open_read_only(project.home.database) as connection:
             return connection.sql("SELECT version FROM study").fetchall() == [(publication_version(project),)]
     except duckdb.Error:
-        # Someone has it open for writing, or has changed it.
+        # Someone has changed it by hand.
         return False
 
 

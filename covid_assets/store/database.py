@@ -1,5 +1,7 @@
 """Small helpers for DuckDB files, which are only ever built aside or read."""
 
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,7 +30,14 @@ def attach(connection: DuckDBPyConnection, path: Path, name: str) -> None:
 def open_read_only(path: Path, threads: int | None = None) -> DuckDBPyConnection:
     """The file as it is now. `duckdb.connect(path)` could hand back a cached copy of the one it replaced."""
     connection = duckdb.connect(config={"threads": threads} if threads else {})
-    attach(connection, path, "stored")
+    try:
+        attach(connection, path, "stored")
+    except duckdb.IOException as error:
+        if "lock" not in str(error):
+            raise
+        # An analyst has it open for writing, as DuckDB's own shell does by default.
+        with tempfile.TemporaryDirectory() as folder:
+            attach(connection, Path(shutil.copy(path, folder)), "stored")
     connection.execute("USE stored; SET enable_progress_bar = false")
     return connection
 

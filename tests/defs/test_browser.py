@@ -10,6 +10,13 @@ def shows(page, text):
     expect(page.get_by_text(text).first).to_be_visible(timeout=PATIENCE_SECONDS * 1000)
 
 
+def select_all_partitions(dialog):
+    """The buttons are there before the partitions are, and select nothing until then."""
+    for dimension in range(2):
+        dialog.get_by_role("button", name="All", exact=True).nth(dimension).click()
+    return dialog.get_by_text("3 partitions").first.is_visible()
+
+
 def test_the_ui_shows_what_run_did_and_a_backfill_from_it_goes_in_order(weekly, page):
     assert weekly.run("--to", FIRST).returncode == 0
     weekly.configure(relay={"scale": 2}, schedule={"poll_seconds": 3})
@@ -22,8 +29,7 @@ def test_the_ui_shows_what_run_did_and_a_backfill_from_it_goes_in_order(weekly, 
         page.goto(f"{url}/assets/models/relay")
         page.get_by_role("button", name="Materialize").first.click()
         dialog = page.get_by_role("dialog")
-        for dimension in range(2):
-            dialog.get_by_role("button", name="All", exact=True).nth(dimension).click()
+        wait_for(lambda: select_all_partitions(dialog), "the partitions to load")
         dialog.get_by_role("button", name="Launch backfill").click()
         expect(dialog).to_be_hidden(timeout=PATIENCE_SECONDS * 1000)
         page.goto("about:blank")

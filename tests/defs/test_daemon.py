@@ -14,7 +14,7 @@ def test_dropped_files_are_fitted_in_order_across_a_restart_and_a_correction_ref
     bench = Workbench(tmp_path, first=datetime.now(UTC).date() - timedelta(days=16))
     bench.configure(
         weeks={"first": bench.first},
-        schedule={"poll_seconds": 2, "settle_seconds": 1},
+        schedule={"poll_seconds": 5, "settle_seconds": 1},
         operations={"webhook": f"{web.url}/hook"},
     )
     labels = [f"relay-{bench.week(week)}-North" for week in range(3)]

@@ -59,6 +59,7 @@ def test_an_analyst_with_the_database_open_blocks_nothing(weekly, read_only):
             return int(analyst.stdout.readline())
 
         assert ask() == 1
+        assert weekly.query("SELECT count(*) FROM fits") == [(1,)]
         assert len(weekly.make()) == 2
         assert ask() == 1
     assert weekly.query("SELECT count(*) FROM fits") == [(3,)]

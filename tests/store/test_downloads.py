@@ -75,7 +75,7 @@ def test_what_is_not_the_whole_file_is_refused(web, tmp_path, answer, message, a
 
 def test_a_silent_server_times_out(web, tmp_path):
     url = web.serve("/a.csv", lambda _: web.closing.wait())
-    with pytest.raises(UserError, match="silent for 0.2 s"):
+    with pytest.raises(UserError, match=r"silent for 0\.2 s"):
         download(url, tmp_path / "a", Downloads(timeout_seconds=0.2, retries=0))
 
 
