@@ -18,7 +18,8 @@ SCRIPT = Path(__file__).parents[2] / "examples" / "celery" / "cluster.sh"
 LAUNCH = """mutation($assets: [AssetKeyInput!]) {
   launchPartitionBackfill(backfillParams: {assetSelection: $assets, allPartitions: true}) {
     ... on LaunchBackfillSuccess { backfillId } ... on PythonError { message } } }"""
-STATUS = "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
+STATUS = """query($id: String!) {
+  partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"""
 
 pytestmark = pytest.mark.skipif(
     not (
