@@ -28,7 +28,8 @@ class Installation:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.bin = folder, folder / "venv" / "bin"
-        outside = ("COVID_ASSETS_", "DAGSTER_", "PYTHONPATH")
+        # PYTHONDONTWRITEBYTECODE would have every process compile Dagster again.
+        outside = ("COVID_ASSETS_", "DAGSTER_", "PYTHON")
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith(outside)}
         venv.create(self.bin.parent, with_pip=True)
 

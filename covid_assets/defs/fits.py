@@ -104,5 +104,5 @@ def _metadata(fit: StoredFit, *, simulated: bool) -> dict[str, Any]:
         picture = glance(
             fit.table("nowcasts"), forecasts, fit.table("forecast_quantiles"), simulated=simulated
         )
-        figures["at_a_glance"] = dg.MetadataValue.md(picture)
+        figures = {"at_a_glance": dg.MetadataValue.md(picture), **figures}
     return present(figures)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from covid_assets.report.headline import Headline, Standing
 from covid_assets.report.queries import Row
-from covid_assets.report.wording import CHECKS, STATES, counted, day, listed, percent
+from covid_assets.report.wording import CHECKS, STATES, chance, counted, day, listed, percent
 
 # With fewer scored weeks, a poor record may be bad luck.
 _WEEKS_TO_JUDGE = 4
@@ -96,7 +96,7 @@ def _left_out(headline: Headline) -> Notice:
     people = sum(row["population"] for row in regions if row["region"] in headline.left_out)
     title = (
         f"{counted(len(headline.left_out), 'region')} left out, "
-        f"with {percent(people / total['population'])} of the population."
+        f"with {chance(people / total['population'])} of the population."
     )
     return Notice("caution", "left-out", title, " ".join(sentences))
 

@@ -58,7 +58,7 @@ def percent(share: float | None) -> str:
 
 
 def chance(probability: float) -> str:
-    """No forecast is certain."""
+    """A percentage that is never rounded to none or to all."""
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else percent(probability)
 
 

@@ -41,6 +41,8 @@ def test_weekday_effects_peaks_and_groups(reader, tmp_path):
         list(effects.values()), rel=1e-3
     )
     assert set(reader.trace("peaks", "Peak")) == set(query("SELECT peak_date::VARCHAR, region FROM peaks"))
+    latest = query("SELECT peak_date_upper_95::VARCHAR, region FROM peaks")
+    assert set(latest) < set(reader.trace("peaks", "95% range"))
     reader.pick("group-daily", "Group", "Group 2")
     totals = query("""SELECT date::VARCHAR, cumulative_mean FROM group_forecasts WHERE "group" = 'Group 2'""")
     assert reader.trace("group-cumulative", "Expected") == pytest.approx(totals, abs=0.051)

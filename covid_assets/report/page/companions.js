@@ -4,11 +4,13 @@
 async function modelRows(view, name, keys = {}) {
   const found = await table(name, view.week), models = found.labels("model");
   const model = models.includes(view.model) ? view.model : models.at(-1);
-  return { model, rows: found.where({ model, ...keys }) };
+  const [health] = await select("health", { model, forecast_date: view.week });
+  const label = health?.state === "unconverged" ? `${model}, which did not converge` : model;
+  return { model, label, rows: found.where({ model, ...keys }) };
 }
 
 chart("weekdays", async (view) => {
-  const { model, rows } = await modelRows(view, "weekdays");
+  const { label, rows } = await modelRows(view, "weekdays");
   const groups = [...groupBy(rows, "group")];
   const traces = groups.map(([group, own], n) => {
     for (const row of own) row.x = row.weekday_number + (0.6 * (n + 0.5)) / groups.length - 0.3;
@@ -23,42 +25,44 @@ chart("weekdays", async (view) => {
   const ticktext = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
   const xaxis = axis("Day of the week", { tickvals: [...ticktext.keys()], ticktext, showgrid: false, zeroline: false });
   const layout = { height: 400, xaxis, yaxis: axis("Relative to Sunday"), shapes: [levelLine(1)], hovermode: "closest" };
-  return rows.length && { traces, layout, subject: model };
+  return rows.length && { traces, layout, subject: label };
 });
 
 chart("peaks", async (view) => {
-  const { model, rows: all } = await modelRows(view, "peaks");
+  const { label, rows: all } = await modelRows(view, "peaks");
   const { rows, note } = view.someRegions(all);
   rows.sort((a, b) => a.peak_date.localeCompare(b.peak_date));
-  for (const [y, row] of rows.entries()) {
-    Object.assign(row, { y, middle: Date.parse(row.peak_date), lower: Date.parse(row.peak_date_lower_95), upper: Date.parse(row.peak_date_upper_95) });
-  }
+  for (const [y, row] of rows.entries()) row.y = y;
+  // Plotly draws no error bars along dates, so the ranges are one line with gaps.
+  const ends = rows.flatMap((row) => [row.peak_date_lower_95, row.peak_date_upper_95, null].map((date) => ({ date, y: date && row.y })));
+  const ranges = curve(ends, "y", "95% range", { line: { color: BLUE, width: 1.5 }, hoverinfo: "skip" });
   const trace = series(rows, "peak_date", "y", "Peak", {
     mode: "markers",
     marker: { color: BLUE, size: 8 },
-    error_x: whiskers(rows, "middle", "lower", "upper"),
     text: rows.map((row) => `${plain(row.region)}: ${day(row.peak_date)}, at ${number(row.peak_deaths, 1)} deaths a day`),
     hoverinfo: "text",
   });
   const layout = { ...rowsLayout(pluck(rows, "region"), "Region", dateAxis("Day of the peak")), shapes: [dateLine(view.week)] };
-  return rows.length && { traces: [trace], layout, subject: model, note };
+  return rows.length && { traces: [ranges, trace], layout, subject: label, note };
 });
 
 /** A chart of the group that its menu names. `draw` is given the forecast and the group's counts, then and now. */
 function groupChart(id, title, draw) {
   chart(id, async (view) => {
-    const { model, rows: all } = await modelRows(view, "groups");
+    const { model, label, rows: all } = await modelRows(view, "groups");
     if (!all.length) return;
     const names = distinct(pluck(all, "group")), own = DATA.regions.find(({ region }) => region === view.region)?.group;
     const group = menu("Group", names.map((name) => [name, name]), names.includes(own) ? own : names[0]);
     const covered = (await View.of(TOTAL, model, view.week)).regions;
-    const regions = pluck(DATA.regions.filter((row) => row.group === group.value && covered.includes(row.region)), "region");
+    const members = pluck(DATA.regions.filter((row) => row.group === group.value), "region");
+    const regions = members.filter((region) => covered.includes(region));
     const rows = all.filter((row) => row.group === group.value);
     const now = between(await counts("deaths", regions), "", rows.at(-1).date);
     return {
       traces: draw(rows, await counts("deaths", regions, view.week), now),
       layout: { xaxis: dateAxis(), yaxis: fromZero(title), shapes: [dateLine(view.week)], bargap: 0 },
-      subject: `${model}, over the ${regions.length} regions that it covers there`,
+      subject: label,
+      note: `Regions added up: ${regions.length} of the group's ${members.length}.`,
       menus: [group],
     };
   });
