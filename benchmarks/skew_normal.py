@@ -2,7 +2,7 @@
 
     python benchmarks/skew_normal.py HOME IHME_PROJECTIONS.csv.gz
 
-The target is cumulative deaths on 2020-06-30. The home is only read.
+The target is cumulative deaths on 2020-06-30. The tables are Markdown, and the home is only read.
 """
 
 import argparse
@@ -38,18 +38,28 @@ IHME_NAMES = {
 FITS = """
 SELECT
     model, count(*) AS fits, sum(converged::INTEGER) AS converged, count(warm_started_from) AS warm,
-    max(max_rhat) AS max_rhat, median(cpu_seconds) AS median_cpu_s, max(cpu_seconds) AS max_cpu_s,
+    round(max(max_rhat), 3)::VARCHAR AS max_rhat,
+    median(cpu_seconds) AS median_cpu_s, max(cpu_seconds) AS max_cpu_s,
     sum(cpu_seconds) AS cpu_s
 FROM fits WHERE list_contains($models, model) GROUP BY ALL
 """
 LAST_FITS = """
-SELECT model, forecast_date, regions_fitted, max_rhat, min_ess_bulk, divergences, cpu_seconds
+SELECT
+    model, forecast_date, regions_fitted, round(max_rhat, 3)::VARCHAR AS max_rhat, min_ess_bulk, divergences,
+    cpu_seconds
 FROM fits WHERE list_contains($models, model) QUALIFY forecast_date = max(forecast_date) OVER ()
 """
 WEEKDAYS = """
-SELECT "group", list(round(mean, 2) ORDER BY weekday_number) AS from_sunday
+SELECT "group", list(mean ORDER BY weekday_number) AS from_sunday
 FROM weekday_effects WHERE forecast_date = (SELECT max(forecast_date) FROM weekday_effects)
 GROUP BY ALL ORDER BY ALL
+"""
+#: Each measure has a figure for each model, in the order of `MODELS`.
+WEEKLY = """
+SELECT
+    forecast_date, max(regions) AS regions, list(overlap ORDER BY model DESC) AS overlap,
+    list(coverage ORDER BY model DESC) AS coverage, list(log_length ORDER BY model DESC) AS log_length
+FROM validation WHERE target_date = $target::DATE AND list_contains($models, model) GROUP BY ALL ORDER BY 1
 """
 MEANS = """
 SELECT
@@ -89,6 +99,14 @@ FROM intervals GROUP BY ALL ORDER BY ALL
 """
 
 
+def cell(value: object) -> str:
+    if isinstance(value, list):
+        return " / ".join(map(cell, value))
+    if isinstance(value, float):
+        return f"{value:.2f}" if value < 20 else f"{value:.0f}"
+    return "-" if value is None else str(value)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("home", type=Path)
@@ -97,17 +115,13 @@ def main() -> None:
     ihme = pd.read_csv(args.ihme).query("date == @TARGET")
     with open_read_only(Home.at(args.home).published()) as database:
         database.register("ihme", ihme.assign(region=ihme["location_name"].replace(IHME_NAMES)))
-        weekly = database.execute("FROM validation WHERE target_date = ?::DATE", [TARGET]).df()
-        weekly = weekly[weekly["model"].isin(MODELS)].pivot(
-            index=["forecast_date", "regions"], columns="model", values=["overlap", "coverage", "log_length"]
-        )
-        print(weekly.round(2).to_string(), end="\n\n")
-        for query in (MEANS, BESIDE_IHME, FITS, LAST_FITS, WEEKDAYS):
-            values = {
-                name: value for name, value in (("target", TARGET), ("models", MODELS)) if f"${name}" in query
-            }
-            rows = database.execute(query, values).df()
-            print(rows.to_string(index=False, float_format="{:.3f}".format), end="\n\n")
+        for query in (WEEKLY, MEANS, BESIDE_IHME, FITS, LAST_FITS, WEEKDAYS):
+            values = {"target": TARGET, "models": MODELS}
+            result = database.execute(query, {name: values[name] for name in values if f"${name}" in query})
+            header = [column[0] for column in result.description]
+            for row in (header, ["---"] * len(header), *result.fetchall()):
+                print(f"| {' | '.join(map(cell, row))} |")
+            print()
 
 
 if __name__ == "__main__":

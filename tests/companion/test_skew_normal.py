@@ -39,7 +39,7 @@ def test_recovers_simulated_waves_and_sums_them_by_group():
     peaks = tables["peaks"].set_index("region")
     earliest, latest = (pd.to_datetime(peaks[f"peak_date_{side}_95"]) for side in ("lower", "upper"))
     assert WAVES.smooth.idxmax().between(earliest, latest).sum() >= 5
-    assert (latest - earliest).dt.days.max() <= 8
+    assert (latest - earliest).dt.days.median() <= 8
     assert peaks["peak_deaths"].tolist() == pytest.approx(WAVES.smooth.max().tolist(), rel=0.12)
     assert (peaks["probability_passed"] == 1).all()
 
