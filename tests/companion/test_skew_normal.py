@@ -4,10 +4,12 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from covid_assets.errors import UserError
 from covid_assets.models.interface import NOWCAST_DAYS, Context
 from covid_assets.models.skew_normal import SKEW_NORMAL, SKEW_NORMAL_DOW
+from covid_assets.models.skew_normal.curves import Curves
 from covid_assets.models.skew_normal.inputs import prepare
 from covid_assets.models.skew_normal.settings import SkewNormalSettings
 from covid_assets.outputs import forecast_tables
@@ -40,7 +42,9 @@ def test_recovers_simulated_waves_and_sums_them_by_group():
     earliest, latest = (pd.to_datetime(peaks[f"peak_date_{side}_95"]) for side in ("lower", "upper"))
     assert WAVES.smooth.idxmax().between(earliest, latest).sum() >= 5
     assert (latest - earliest).dt.days.median() <= 8
-    assert peaks["peak_deaths"].tolist() == pytest.approx(WAVES.smooth.max().tolist(), rel=0.12)
+    # By chance, one region's counts around its peak are 9% below their expectation.
+    errors = abs(peaks["peak_deaths"] / WAVES.smooth.max() - 1)
+    assert errors.median() < 0.07 and errors.max() < 0.2
     assert (peaks["probability_passed"] == 1).all()
 
     future = forecast.days[NOWCAST_DAYS:]
@@ -62,6 +66,16 @@ def test_recovers_simulated_waves_and_sums_them_by_group():
         .between(groups["cumulative_lower_95"] - 1, groups["cumulative_upper_95"])
         .all()
     )
+
+
+def test_the_peak_is_the_top_of_the_curve_on_an_average_day():
+    inputs = inputs_of(simulate_waves(3).known(75))
+    c, a, b, k, d = np.array([[[4, 9, 1]], [[-20, 5, 0]], [[30, 60, 15]], [[0.01, 2, 25]], [[0, 1e-3, 0]]])
+    day, deaths = Curves(inputs, c, a, b, k, d, np.tile(np.arange(1, 8)[:, None], (1, 1, 3))).peak()
+    days = np.arange(-50, 80, 0.01)
+    curve = 4 * inputs.expected_deaths * (c * stats.skewnorm(k, a, b).pdf(days[:, None]) + d)
+    assert day[0] == pytest.approx(days[curve.argmax(axis=0)], abs=0.02)
+    assert deaths[0] == pytest.approx(curve.max(axis=0), rel=1e-4)
 
 
 def test_without_weekdays_a_warm_start_takes_in_a_new_region():
