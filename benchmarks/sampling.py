@@ -98,9 +98,8 @@ def compare(last_week: Known, known: Known, iterations: int) -> None:
     print(pd.DataFrame(rows).T.to_string(na_rep="", float_format="{:.3f}".format))
     print(f"The baseline is {iterations} iterations scaled up to {PAPER_ITERATIONS}; they give no R-hat.")
     print("Gradients per draw include warm-up.")
-    print(
-        f"Warm costs 1/{baseline / warm_row['CPU seconds']:.0f} of the baseline; a gradient 1/{theirs / ours:.1f}."
-    )
+    saving = baseline / warm_row["CPU seconds"]
+    print(f"Warm costs 1/{saving:.0f} of the baseline; a gradient 1/{theirs / ours:.1f}.")
 
     one, other = (forecast.expected[:, NOWCAST_DAYS:] for forecast in (cold, warm))
     error = np.sqrt(one.var(axis=0) / cold_row["ESS"] + other.var(axis=0) / warm_row["ESS"])

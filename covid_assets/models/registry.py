@@ -24,7 +24,17 @@ BUILT_IN = {
     "sird": "compartments:SIRD",
     "sirasd": "compartments:SIRASD",
 }
-DEFAULT_MODELS = ("base", "base-ron", "base-rnn", "base-ror", "base-rnr", "adaptive", "baseline", "flat", "ensemble")
+DEFAULT_MODELS = (
+    "base",
+    "base-ron",
+    "base-rnn",
+    "base-ror",
+    "base-rnr",
+    "adaptive",
+    "baseline",
+    "flat",
+    "ensemble",
+)
 
 
 def get_model(name: str, plugins: Sequence[str | Path] = ()) -> Model:

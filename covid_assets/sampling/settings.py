@@ -10,6 +10,8 @@ EngineName = Literal["auto", "embedded", "cmdstan"]
 
 
 class SamplingSettings(Section):
-    chains: int = Field(4, ge=2, le=64)
-    draws: int = Field(150, ge=20, le=100_000, description="per chain; extended when the diagnostics ask")
-    time_limit_seconds: float = Field(1800, gt=0, description="for one fit, retries included")
+    chains: int = Field(default=4, ge=2, le=64)
+    draws: int = Field(
+        default=150, ge=20, le=100_000, description="per chain; extended when the diagnostics ask"
+    )
+    time_limit_seconds: float = Field(default=1800, gt=0, description="for one fit, retries included")

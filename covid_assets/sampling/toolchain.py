@@ -77,7 +77,7 @@ def install_cmdstan(version: str | None = None, folder: Path | None = None, core
     others, logger.handlers = logger.handlers, [handler]
     try:
         with redirect_stdout(said):
-            done = cmdstanpy.install_cmdstan(version=version, dir=folder and str(folder), cores=cores)
+            done = cmdstanpy.install_cmdstan(version, dir=str(folder) if folder else None, cores=cores)
     finally:
         logger.handlers = others
     if not done:

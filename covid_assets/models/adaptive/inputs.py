@@ -87,7 +87,7 @@ class Inputs:
 
     @cached_property
     def with_cases(self) -> np.ndarray:
-        return (self.cases.reported > 0).any(axis=0)
+        return np.any(self.cases.reported > 0, axis=0)
 
     @cached_property
     def log_ratio(self) -> float:
