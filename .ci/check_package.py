@@ -1,10 +1,12 @@
-"""Install the package outside the checkout, from a wheel and then from a git URL, and use it as a user would.
+"""Install the package outside the checkout, and use it as a user would.
 
-    python .ci/check_package.py
+    python .ci/check_package.py [--git]
 
-It needs the standard library alone. The git install takes what is committed.
+It installs a wheel built from the checkout, or with --git what is committed, from a git URL.
+It needs the standard library alone.
 """
 
+import argparse
 import json
 import os
 import socket
@@ -104,14 +106,17 @@ def expect(holds: bool, otherwise: str) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--git", action="store_true")
+    from_git = parser.parse_args().git
     with tempfile.TemporaryDirectory() as folder:
         user = Installation(Path(folder))
-        user.pip("wheel", "--no-deps", CHECKOUT)
-        [wheel] = user.folder.glob("*.whl")
-        user.pip("install", "--no-compile", "--constraint", CHECKOUT / "constraints.txt", wheel)
-        user.use("from-wheel", "adaptive")
-        user.pip("install", "--force-reinstall", "--no-deps", f"git+{CHECKOUT.as_uri()}")
-        user.use("from-git", "baseline")
+        source = f"git+{CHECKOUT.as_uri()}"
+        if not from_git:
+            user.pip("wheel", "--no-deps", CHECKOUT)
+            [source] = map(str, user.folder.glob("*.whl"))
+        user.pip("install", "--no-compile", "--constraint", CHECKOUT / "constraints.txt", source)
+        user.use("home", "adaptive")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,11 @@ from tests.studies import PATIENCE_SECONDS, Workbench
 from tests.web import WebServer
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that no worker is left to run it alone at the end."""
+    items.sort(key=lambda item: item.path.name != "test_daemon.py")
+
+
 @pytest.fixture(autouse=True)
 def _no_settings_from_outside(monkeypatch):
     for name in [name for name in os.environ if name.startswith("COVID_ASSETS_")]:
