@@ -9,7 +9,7 @@ import numpy as np
 
 from covid_assets.sampling.curvature import Normal
 from covid_assets.sampling.density import Density
-from covid_assets.sampling.diagnostics import Health
+from covid_assets.sampling.diagnostics import MAX_RHAT, Health
 from covid_assets.sampling.engine import Chains, Engine, Run, SamplerError
 from covid_assets.sampling.metric import Metric
 from covid_assets.sampling.settings import SamplingSettings
@@ -23,6 +23,8 @@ _BATCH = 150
 _PILOT_WARMUP, _PILOT_DRAWS = 30, 50
 #: Chains that disagree by more than this will not be mended by more draws.
 _HOPELESS_RHAT = 1.25
+#: Chains that agree and lack only effective draws run on to this multiple: a new attempt would cost more.
+_MOST_DRAWS_ONCE_AGREED = 10
 
 
 @dataclass(frozen=True)
@@ -177,9 +179,11 @@ class _Sampler:
             hopeless = health.max_rhat > _HOPELESS_RHAT or health.diverges
             if health.problem is None or hopeless or self.out_of_time:
                 break
-            if wanted >= effort.most_draws * self.settings.draws:
+            agreed = health.max_rhat <= MAX_RHAT
+            most = self.settings.draws * (_MOST_DRAWS_ONCE_AGREED if agreed else effort.most_draws)
+            if wanted >= most:
                 break
-            wanted = min(wanted + wanted // 3, effort.most_draws * self.settings.draws)
+            wanted = min(wanted + wanted // 3, most)
         trouble = health.problem or start.problem
         return _Attempt(start, metric, chains, health, trouble, warm=previous is not None)
 

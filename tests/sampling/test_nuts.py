@@ -80,6 +80,17 @@ def test_too_few_draws_are_extended(problem):
     assert posterior.health.draws > 200
 
 
+def test_chains_that_agree_run_on_rather_than_start_again(tmp_path):
+    class Slow(Hierarchy):
+        def forecast(self, variables):
+            draws = super().forecast(variables)
+            return draws[np.arange(len(draws)) // 6 * 6]
+
+    posterior = sample(Slow(tmp_path), Embedded(), SamplingSettings(draws=120), seed=1)
+    assert (posterior.attempts, posterior.problem) == (1, None)
+    assert posterior.health.draws > 4 * 4 * 120
+
+
 def test_a_bad_fit_adapts_for_longer_and_then_starts_cold(problem):
     previous = sample(problem, Embedded(), SETTINGS, seed=1).warm_start
     second = sample(problem, diverging_below(0.95), SETTINGS, seed=1, previous=previous)
