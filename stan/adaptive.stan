@@ -14,7 +14,7 @@ data {
   matrix[WC + 3 * WD, T] delays;           // to weeks of cases, then of deaths: usual, early and late
   row_vector[M] level;                     // a rough log of daily infections, about which the spline moves
   real log_ratio;                          // a rough log of deaths over infections
-  row_vector<lower=0>[M] ratio_sd;         // how far a region's own may be from it
+  vector<lower=0, upper=1>[M] with_cases;  // deaths alone cannot tell their delay, ratio or elasticity from growth
   row_vector[M] log_toll;                  // log of the deaths that `level` brings, over a heavy toll
   matrix[L - 2, M] mobility_change;
 
@@ -88,10 +88,11 @@ model {
 
   matrix[WC + 3 * WD, M] delayed = log(delays * exp(spline * coefficient));
   matrix[WD, M] late_over_early = block(delayed, WC + 2 * WD + 1, 1, WD, M) - block(delayed, WC + WD + 1, 1, WD, M);
-  matrix[WD, M] fatal = block(delayed, WC + 1, 1, WD, M) + diag_post_multiply(late_over_early, delay / 2);
+  matrix[WD, M] fatal = block(delayed, WC + 1, 1, WD, M) + diag_post_multiply(late_over_early, with_cases' .* delay / 2);
   vector[(WC + WD) * M] log_expected = append_row(
     to_vector(delayed[1:WC] + rep_matrix(level, WC) + rep_matrix(case_swing, M)),
-    to_vector(elasticity * fatal + ratio + rep_matrix(level + log_ratio, WD) + rep_matrix(death_swing, M)));
+    to_vector(fatal + diag_post_multiply((elasticity - 1) * fatal + ratio, with_cases)
+              + rep_matrix(level + log_ratio, WD) + rep_matrix(death_swing, M)));
 
   if (whitened) {
     target += dot_product(total_stretch, head(z_shared, S));
@@ -101,7 +102,7 @@ model {
   growth[1] ~ normal(0, 0.4);
   common_growth ~ normal(0, common_growth_sd);
   to_vector(growth[2:(L - 1)] - growth_persistence * growth[1:(L - 2)] - growth_pull) ~ normal(0, growth_sd);
-  ratio[WD] ~ normal(0, ratio_sd);
+  ratio[WD] ~ std_normal();
   common_drift ~ normal(0, common_drift_sd);
   to_vector(drift - drift_persistence * append_row(rep_row_vector(0, M), drift[1:(WD - 2)])
             - rep_matrix(common_drift, M)) ~ normal(0, drift_sd);

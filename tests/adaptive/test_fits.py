@@ -118,6 +118,18 @@ def test_awkward_regions_on_deaths_alone():
     assert "expected_cases" not in forecast.estimates
 
 
+def test_a_first_wave_after_weeks_of_zeros_is_followed_on_deaths_alone():
+    rng, day = np.random.default_rng(1), np.arange(147)
+    # Deaths double every 2.5 days until a lockdown, then fall slowly.
+    waves = [rng.uniform(20, 200) / (np.exp(-0.28 * (day - turn)) + np.exp(0.04 * (day - turn)))
+             for turn in rng.normal(105, 2, 10)]  # fmt: skip
+    deaths = rng.poisson(waves)
+    forecast = fit(known_from({f"r{i}": counts[:140] for i, counts in enumerate(deaths)}, population=3e6))
+    assert forecast.diagnostics.attempts == 1
+    assert covered(next_week(forecast), deaths[:, 140:].sum(axis=1)) >= 0.9
+    assert next_week(forecast).mean(axis=0).sum() == pytest.approx(deaths[:, 140:].sum(), rel=0.25)
+
+
 def test_twenty_days_under_a_sixty_day_delay():
     forecast = fit(known_from({"a": np.full(20, 3)}, onset_to_death=Gamma(60, 0.45)))
     assert next_week(forecast).mean() == pytest.approx(21, rel=0.3)

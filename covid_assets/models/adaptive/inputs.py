@@ -159,8 +159,7 @@ class Inputs:
             "delays": np.vstack(weekly),
             "level": self.level,
             "log_ratio": self.log_ratio,
-            # Without cases the ratio only sets the units of infections, and must not trade off against them.
-            "ratio_sd": np.where(self.with_cases, 1.0, 0.05),
+            "with_cases": self.with_cases.astype(float),
             "mobility_change": np.diff(contacts, axis=0),
             "N": len(position),
             "counts": both("totals")[position].astype(int),

@@ -59,7 +59,7 @@ def paths(inputs: Inputs, shared: np.ndarray, theta: np.ndarray, rng: np.random.
     relative = np.maximum(relative, _SMALLEST, out=relative)
     to_cases, usual, early, late = inputs.delays
     log_fatal = np.log(_times(late, relative) / _times(early, relative))
-    log_fatal *= theta[:, -1:] / 2
+    log_fatal *= inputs.with_cases * theta[:, -1:] / 2
     log_fatal += np.log(_times(usual, relative))
 
     # Weekly ratios stand at the middle of their weeks, and are joined by straight lines.
@@ -68,8 +68,8 @@ def paths(inputs: Inputs, shared: np.ndarray, theta: np.ndarray, rng: np.random.
     ratios = theta[:, knots:-1]
     ratios = continued(ratios, len(weeks) - ratios.shape[1], settings.drift_persistence, "drift")
     joining = np.array([np.interp(np.arange(len(inputs.days)), weeks, unit) for unit in np.eye(len(weeks))]).T
-    log_ratio = _times(joining, (ratios + inputs.log_ratio).astype(np.float32))
-    log_ratio += (hyperparameter(shared, "elasticity") - 1).astype(np.float32) * log_fatal
+    log_ratio = _times(joining, (inputs.with_cases * ratios + inputs.log_ratio).astype(np.float32))
+    log_ratio += (hyperparameter(shared, "elasticity") - 1).astype(np.float32) * inputs.with_cases * log_fatal
     most_deaths = np.log(_LARGEST_DAILY_SHARE / 10 * inputs.population) - inputs.level
     deaths = np.exp(np.minimum(log_fatal + log_ratio, most_deaths, dtype=np.float32))
     scale = np.exp(inputs.level, dtype=np.float32)
