@@ -9,22 +9,21 @@ import cmdstanpy
 import numpy as np
 
 from covid_assets.sampling.density import Density
-from covid_assets.sampling.engine import Chains, Run, SamplerError, by_chain
+from covid_assets.sampling.runs import Chains, CompileError, Run, SamplerError, by_chain
 from covid_assets.sampling.toolchain import compiled
 
 
 class CmdStan:
     name = "cmdstan"
 
-    def __init__(self, cache: Path | None = None) -> None:
-        self._cache = cache
+    def __init__(self, cache: Path | None = None, retry_seconds: float = 0) -> None:
+        self._cache, self._retry_seconds = cache, retry_seconds
         self._models: dict[Path, cmdstanpy.CmdStanModel] = {}
         cmdstanpy.utils.get_logger().setLevel(logging.ERROR)
 
     def sample(self, density: Density, run: Run) -> Chains:
         if density.program not in self._models:
-            executable = compiled(density.program, self._cache)
-            self._models[density.program] = cmdstanpy.CmdStanModel(exe_file=executable)
+            self._models[density.program] = self._load(density.program)
         with TemporaryDirectory(prefix="covid-assets-cmdstan-") as folder:
             try:
                 fit = self._models[density.program].sample(
@@ -48,6 +47,17 @@ class CmdStan:
             except RuntimeError as error:
                 raise SamplerError(str(error)) from error
             return _read(fit, run)
+
+    def _load(self, program: Path) -> cmdstanpy.CmdStanModel:
+        executable = compiled(program, self._cache, self._retry_seconds)
+        try:
+            model = cmdstanpy.CmdStanModel(exe_file=executable)
+            model.exe_info()
+        except (OSError, RuntimeError, ValueError) as error:
+            raise CompileError(
+                f"CmdStan's build of {program.name}, {executable}, does not run", str(error)
+            ) from error
+        return model
 
 
 def _adaptation(run: Run) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covid_assets.sampling.density import Density
-from covid_assets.sampling.engine import Chains, Run, SamplerError, by_chain
+from covid_assets.sampling.runs import Chains, Run, SamplerError, by_chain
 
 
 class Embedded:

@@ -1,82 +1,57 @@
-"""What an engine is asked for and what it returns. Arrays of draws are [chain, draw, ...]."""
+"""Choosing the engine that runs NUTS."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import logging
+from functools import cache
 from pathlib import Path
-from typing import Protocol
-
-import numpy as np
 
 from covid_assets.sampling.density import Density
+from covid_assets.sampling.embedded import Embedded
+from covid_assets.sampling.runs import Chains, CompileError, Engine, Run, SamplerError, by_chain
 from covid_assets.sampling.settings import EngineName
 
+__all__ = ["Chains", "Engine", "Run", "SamplerError", "by_chain", "choose_engine"]
 
-class SamplerError(RuntimeError):
-    """The chains could not be run."""
-
-
-@dataclass(frozen=True)
-class Run:
-    """One call of NUTS. Warm-up tunes the step size alone: the metric is always ours."""
-
-    #: Each chain's starting values, by parameter name.
-    inits: Sequence[Mapping[str, np.ndarray]]
-    #: A matrix for a dense metric, a vector for a diagonal one.
-    inv_metric: np.ndarray
-    step_size: float
-    warmup: int
-    draws: int
-    seed: int
-    target_acceptance: float = 0.9
-    max_depth: int = 8
-    threads: int = 1
-
-
-@dataclass(frozen=True)
-class Chains:
-    """The draws after warm-up."""
-
-    #: Parameters and transformed parameters, each in its declared shape.
-    variables: Mapping[str, np.ndarray]
-    divergent: np.ndarray
-    #: By chain, after warm-up.
-    step_size: np.ndarray
-    inv_metric: np.ndarray
-    #: Leapfrog steps, warm-up included.
-    gradients: int
-
-    def then(self, more: "Chains") -> "Chains":
-        """These chains continued by `more`."""
-        return Chains(
-            {name: np.concatenate([v, more.variables[name]], axis=1) for name, v in self.variables.items()},
-            np.concatenate([self.divergent, more.divergent], axis=1),
-            more.step_size,
-            more.inv_metric,
-            self.gradients + more.gradients,
-        )
-
-
-class Engine(Protocol):
-    name: str
-
-    def sample(self, density: Density, run: Run) -> Chains: ...
-
-
-def by_chain(flat: np.ndarray, run: Run) -> np.ndarray:
-    """Give draws that are laid end to end, warm-up included, a chain axis, and drop the warm-up."""
-    return flat.reshape(len(run.inits), run.warmup + run.draws, *flat.shape[1:])[:, run.warmup :]
+#: A build can take minutes to fail, so `auto` does not try it again for every fit.
+_RETRY_SECONDS = 3600
 
 
 def choose_engine(name: EngineName, cache: Path | None = None) -> Engine:
     """`auto` is CmdStan where one that can compile is installed, and the embedded engine elsewhere."""
-    from covid_assets.sampling.embedded import Embedded
-
     if name == "embedded":
         return Embedded()
+    # CmdStanPy is slow to import, and every command imports this module.
     from covid_assets.sampling.cmdstan import CmdStan
-    from covid_assets.sampling.toolchain import cmdstan_problem, require_cmdstan
+    from covid_assets.sampling.toolchain import NOT_INSTALLED, cmdstan_problem, require_cmdstan
 
-    if name == "auto" and cmdstan_problem():
-        return Embedded()
-    require_cmdstan()
-    return CmdStan(cache)
+    if name == "cmdstan":
+        require_cmdstan()
+        return CmdStan(cache)
+    if (problem := cmdstan_problem()) is None:
+        return _IfItCompiles(CmdStan(cache, _RETRY_SECONDS))
+    if problem != NOT_INSTALLED:
+        _warn_once(problem)
+    return Embedded()
+
+
+class _IfItCompiles:
+    """Only compiling a program shows whether it can be done. `name` is that of the engine in use."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self.name = engine, engine.name
+
+    def sample(self, density: Density, run: Run) -> Chains:
+        try:
+            return self._engine.sample(density, run)
+        except CompileError as error:
+            _warn_once(error.summary)
+        self._engine = Embedded()
+        self.name = self._engine.name
+        return self._engine.sample(density, run)
+
+
+@cache
+def _warn_once(problem: str) -> None:
+    logging.getLogger(__name__).warning(
+        'warning: %s. The embedded engine is used instead; engine = "embedded" ends this warning.',
+        problem,
+    )

@@ -10,8 +10,8 @@ import numpy as np
 from covid_assets.sampling.curvature import Normal
 from covid_assets.sampling.density import Density
 from covid_assets.sampling.diagnostics import MAX_RHAT, Health
-from covid_assets.sampling.engine import Chains, Engine, Run, SamplerError
 from covid_assets.sampling.metric import Metric
+from covid_assets.sampling.runs import Chains, Engine, Run, SamplerError
 from covid_assets.sampling.settings import SamplingSettings
 
 Arrays = Mapping[str, np.ndarray]

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import shutil
+import time
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
@@ -14,8 +15,10 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from covid_assets.errors import UserError
+from covid_assets.sampling.runs import CompileError
 
 OLDEST_CMDSTAN = (2, 37)
+NOT_INSTALLED = "CmdStan is not installed"
 
 
 def cmdstan_problem() -> str | None:
@@ -23,7 +26,8 @@ def cmdstan_problem() -> str | None:
     try:
         folder = Path(cmdstanpy.cmdstan_path())
     except ValueError:
-        return "CmdStan is not installed"
+        named = os.environ.get("CMDSTAN")
+        return f"CMDSTAN is {named}, which holds no built CmdStan" if named else NOT_INSTALLED
     if not (folder / "src" / "cmdstan").is_dir():
         return f"the CmdStan in {folder} has no sources to compile with"
     if (cmdstanpy.cmdstan_version() or OLDEST_CMDSTAN) < OLDEST_CMDSTAN:
@@ -36,8 +40,11 @@ def require_cmdstan() -> None:
         raise UserError(f'{problem}: run `covid-assets install-cmdstan`, or set engine = "embedded"')
 
 
-def compiled(program: Path, cache: Path | None = None) -> Path:
-    """The program's executable, built once for its text and this CmdStan, however many runs ask at once."""
+def compiled(program: Path, cache: Path | None = None, retry_seconds: float = 0) -> Path:
+    """The program's executable, built once for its text and this CmdStan, however many runs ask at once.
+
+    Raises CompileError if the build fails, or if one failed less than `retry_seconds` ago.
+    """
     sources = [program, *sorted(program.parent.glob("functions/*.stan"))]
     digest = hashlib.sha256(b"\0".join([cmdstanpy.cmdstan_path().encode(), *map(Path.read_bytes, sources)]))
     folder = (cache or user_cache_path("covid-assets")) / "cmdstan"
@@ -45,10 +52,23 @@ def compiled(program: Path, cache: Path | None = None) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     # One lock for all programs, because first builds also share files in CmdStan's own folder.
     with FileLock(folder / "compile.lock"):
-        if not executable.exists():
-            partial = executable.with_suffix(".partial")
+        if executable.exists():
+            return executable
+        partial, log = executable.with_suffix(".partial"), executable.with_suffix(".log")
+        failure = f"CmdStan could not compile {program.name} (see {log})"
+        if log.exists() and 0 <= time.time() - log.stat().st_mtime < retry_seconds:
+            raise CompileError(failure, log.read_text(encoding="utf-8"))
+        # At a lower level, a program that has not set up logging would show nothing.
+        logging.getLogger(__name__).warning(
+            "Compiling %s with CmdStan. This is done once, and may take some minutes.", program.name
+        )
+        try:
             _build(program, sources, partial)
-            partial.replace(executable)
+        except (OSError, RuntimeError, ValueError) as error:
+            log.write_text(str(error), encoding="utf-8")
+            raise CompileError(failure, str(error)) from error
+        partial.replace(executable)
+        log.unlink(missing_ok=True)
     return executable
 
 
@@ -59,14 +79,9 @@ def _build(program: Path, sources: list[Path], target: Path) -> None:
             copy = Path(scratch) / source.relative_to(program.parent)
             copy.parent.mkdir(exist_ok=True)
             shutil.copyfile(source, copy)
-        try:
-            built = cmdstanpy.compile_stan_file(
-                Path(scratch) / program.name, stanc_options={"include-paths": [scratch]}
-            )
-        except (RuntimeError, ValueError) as error:
-            raise UserError(
-                f'CmdStan could not compile {program.name}; engine = "embedded" needs no compiler.\n{error}'
-            ) from error
+        built = cmdstanpy.compile_stan_file(
+            Path(scratch) / program.name, stanc_options={"include-paths": [scratch]}
+        )
         shutil.copy(built, target)
 
 

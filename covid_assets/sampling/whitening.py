@@ -11,7 +11,7 @@ import numpy as np
 
 from covid_assets.sampling.curvature import Curvature, Normal
 from covid_assets.sampling.density import Density, Layout
-from covid_assets.sampling.engine import SamplerError
+from covid_assets.sampling.runs import SamplerError
 from covid_assets.sampling.search import Mode, climb
 
 _PROBE = 0.15

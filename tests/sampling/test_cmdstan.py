@@ -23,7 +23,10 @@ from covid_assets.sampling import cmdstan, toolchain
 from covid_assets.sampling.density import Density, Layout
 from covid_assets.sampling.embedded import Embedded
 from covid_assets.sampling.engine import Run, SamplerError, choose_engine
+from covid_assets.sampling.nuts import sample
+from covid_assets.sampling.settings import SamplingSettings
 from covid_assets.simulation import simulate
+from tests.sampling.hierarchy import Hierarchy
 
 # The regression that Prophet's executable fits, given the data below.
 REGRESSION = """
@@ -63,7 +66,7 @@ def installation(tmp_path, monkeypatch):
 
 @pytest.fixture
 def density(tmp_path, prophet, installation, monkeypatch):
-    monkeypatch.setattr(cmdstan, "compiled", lambda program, cache: prophet / "prophet_model.bin")
+    monkeypatch.setattr(cmdstan, "compiled", lambda program, *_: prophet / "prophet_model.bin")
     rng, t = np.random.default_rng(1), np.linspace(0, 1, 40)
     x = rng.normal(size=(40, 2))
     data = {"T": 40, "t": t, "X": x, "y": 1 + 2 * t + x @ [0.5, -1] + rng.normal(0, 0.25, 40)}
@@ -135,6 +138,38 @@ def test_auto_takes_cmdstan_only_where_it_can_compile(installation):
     assert choose_engine("auto").name == "embedded"
     with pytest.raises(UserError, match="install-cmdstan"):
         choose_engine("cmdstan")
+
+
+def test_auto_warns_of_a_cmdstan_that_it_passes_over_and_not_of_none(installation, monkeypatch, caplog):
+    (installation / "makefile").write_text("CMDSTAN_VERSION := 2.30.0\n")
+    assert [choose_engine("auto").name for _ in range(2)] == ["embedded"] * 2
+    assert ["older than 2.37" in message for message in caplog.messages] == [True]
+    caplog.clear()
+    monkeypatch.delenv("CMDSTAN")
+    monkeypatch.setenv("HOME", str(installation / "src"))
+    assert (choose_engine("auto").name, caplog.messages) == ("embedded", [])
+
+
+@pytest.mark.parametrize("fault", ["make fails", "no make", "the result does not run"])
+def test_auto_falls_back_when_cmdstan_cannot_compile(fault, installation, tmp_path, monkeypatch, caplog):
+    make = tmp_path / "make"
+    if fault != "no make":
+        failing = "echo 'g++: not found'; exit 2" if fault == "make fails" else 'touch "$last"'
+        make.write_text(f"#!/bin/sh\nfor last; do :; done\n{failing}\n")
+        make.chmod(0o755)
+    monkeypatch.setenv("MAKE", str(make))
+    problem, cache = Hierarchy(tmp_path), tmp_path / "cache"
+    for _ in range(2):
+        posterior = sample(problem, choose_engine("auto", cache), SamplingSettings(), seed=1)
+        assert (posterior.engine, posterior.problem, posterior.attempts) == ("embedded", None, 1)
+    compiling, warning = (r.getMessage() for r in caplog.records if r.name.startswith("covid_assets"))
+    assert "Compiling hierarchy.stan" in compiling
+    assert "minutes" in compiling
+    assert "embedded engine is used instead" in warning
+    if fault == "make fails":
+        assert "g++: not found" in next(cache.glob("cmdstan/*.log")).read_text()
+    with pytest.raises(UserError, match="needs no compiler"):
+        sample(problem, choose_engine("cmdstan", cache), SamplingSettings(), seed=1)
 
 
 def test_runs_that_start_together_compile_once_and_an_edit_compiles_again(

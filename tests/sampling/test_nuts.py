@@ -128,6 +128,8 @@ def test_an_engine_that_drops_the_metric_is_caught(problem):
         ("stuck", "R-hat"),
         ("not finite", "R-hat"),
         ("slow", "bulk ESS"),
+        ("slow in a tail", "tail ESS"),
+        ("capped", None),
         ("divergent", "10 of 1000 transitions diverged"),
     ],
 )
@@ -143,5 +145,10 @@ def test_each_criterion_of_convergence_can_fail(fault, said):
         forecasts[0, 0, 0] = np.nan
     if fault == "slow":
         forecasts = forecasts[:, :50].repeat(5, axis=1)
+    if fault == "slow in a tail":
+        forecasts[:, 60:66, 0] -= 5
+        forecasts[:, 180:186, 0] -= 5
+    if fault == "capped":
+        forecasts = np.minimum(forecasts, 1)
     problem = Health.of(parameters, forecasts, divergent).problem
     assert said in problem if said else problem is None

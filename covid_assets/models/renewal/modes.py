@@ -7,7 +7,7 @@ from scipy import optimize
 
 from covid_assets.models.renewal.inputs import Inputs
 from covid_assets.sampling.density import Density
-from covid_assets.sampling.engine import SamplerError
+from covid_assets.sampling.runs import SamplerError
 from covid_assets.sampling.search import Mode, climb
 
 #: The leading coordinates, log gamma and log kappa, and how many shared ones come before the alphas.
