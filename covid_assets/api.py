@@ -140,7 +140,7 @@ def _read(study: Study, model: Model, day: date | None) -> tuple[Known, pd.DataF
     first, last = published.min().date(), published.max().date()
     if day and day < first:
         raise UserError(f"no deaths had been published by {day}: the first were on {first}")
-    known = Week(study, home, snapshots, day or last).known(uses=model.uses)
+    known = Week(study, home, snapshots, day or last).known(uses=model.inputs)
     return known, snapshots.frame("SELECT * EXCLUDE (file_id) FROM rejected_rows")
 
 

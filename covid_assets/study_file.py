@@ -1,91 +1,24 @@
 """The keys of a study file. `study.load_study` reads one; docs/study-file.md is the reference."""
 
-import ipaddress
 from datetime import date, time
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from covid_assets.delays.kernels import DEFAULT_ONSET_TO_DEATH
-from covid_assets.feeds.settings import FeedSettings, TableSettings
 from covid_assets.sampling.settings import EngineName, SamplingSettings
 from covid_assets.section import Section
+from covid_assets.signals import DEFAULT_DISEASE, DEFAULT_TARGET, SIGNAL_NAME, Subject
+from covid_assets.sources import Checksum as Checksum
+from covid_assets.sources import Downloads as Downloads
+from covid_assets.sources import Feed as Feed
+from covid_assets.sources import Location as Location
+from covid_assets.sources import RegionsFile as RegionsFile
+from covid_assets.sources import is_url as is_url
+from covid_assets.sources import secure_url as secure_url
 
 MAX_WEEKS = 1000
-
-
-def is_url(path: str) -> bool:
-    return "://" in path
-
-
-def secure_url(url: str) -> str:
-    """The URL, if it is https, or plain http that never leaves this machine."""
-    parts = urlsplit(url)
-    if not parts.hostname or not (
-        parts.scheme == "https" or (parts.scheme == "http" and _is_local(parts.hostname))
-    ):
-        raise ValueError("an address must start with https:// (or http:// on this machine)")
-    return url
-
-
-def _is_local(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _location(path: str) -> str:
-    return secure_url(path) if is_url(path) else path
-
-
-def _checksum(text: str) -> str:
-    if len(text) != 64 or set(text.lower()) - set("0123456789abcdef"):
-        raise ValueError("a SHA-256 is 64 hexadecimal digits")
-    return text.lower()
-
-
-Location = Annotated[str, Field(min_length=1), AfterValidator(_location)]
-Checksum = Annotated[str, AfterValidator(_checksum)]
-
-
-class RegionsFile(TableSettings):
-    """The table of regions. Two age tables can stand in for its column `expected_deaths`."""
-
-    path: Location
-    sha256: Checksum | None = None
-    population_by_age: Location | None = None
-    age_rates: Location | None = None
-
-    @model_validator(mode="after")
-    def _both_age_tables(self) -> Self:
-        if bool(self.population_by_age) != bool(self.age_rates):
-            raise ValueError("population_by_age and age_rates go together")
-        return self
-
-    @property
-    def paths(self) -> list[str]:
-        return [path for path in (self.path, self.population_by_age, self.age_rates) if path]
-
-
-class Feed(FeedSettings):
-    """How to read a feed, and how to fetch and date it."""
-
-    path: Location
-    sha256: Checksum | None = Field(default=None, description="refuse any other content")
-    snapshot: bool | None = Field(
-        default=None, description="date each new version of the file by the day it is seen"
-    )
-
-    @model_validator(mode="after")
-    def _dated_one_way(self) -> Self:
-        if self.snapshot and (self.as_of or self.sha256):
-            raise ValueError(
-                "snapshot = true is for a file that changes, so it goes with neither as_of nor sha256"
-            )
-        return self
 
 
 class Weeks(Section):
@@ -109,14 +42,6 @@ class OnsetToDeathSettings(Section):
     cv: float = Field(default=DEFAULT_ONSET_TO_DEATH.cv, gt=0, le=10)
 
 
-class Downloads(Section):
-    timeout_seconds: float = Field(default=60, gt=0, description="of silence from the server")
-    time_limit_seconds: float = Field(default=3600, gt=0, description="for one attempt at one file")
-    retries: int = Field(default=4, ge=0, le=20)
-    backoff_seconds: float = Field(default=2, ge=0, description="before the first retry; doubled each time")
-    max_megabytes: float = Field(default=4096, gt=0)
-
-
 class Schedule(Section):
     snapshot_at: time = time(6)
     forecast_at: time = time(7)
@@ -127,7 +52,7 @@ class Schedule(Section):
 
 
 class Checks(Section):
-    max_age_days: int = Field(default=6, ge=0, description="of the latest snapshot of deaths")
+    max_age_days: int = Field(default=6, ge=0, description="of the target's latest snapshot")
     max_rejected_share: float = Field(default=0.05, ge=0, le=1)
     max_shrink_share: float = Field(default=0.01, ge=0, le=1)
     backlog_factor: float = Field(default=8, gt=1, description="times a usual day")
@@ -146,6 +71,8 @@ class StudyFile(Section):
     regions: RegionsFile
     feeds: list[Feed] = Field(min_length=1)
     weeks: Weeks
+    target: str = DEFAULT_TARGET
+    disease: str = Field(default=DEFAULT_DISEASE, min_length=1, max_length=100)
     models: list[str] | None = Field(default=None, min_length=1)
     plugins: list[str] = Field(default_factory=list)
     horizon_days: int = Field(default=30, ge=1, le=366)
@@ -160,6 +87,22 @@ class StudyFile(Section):
     schedule: Schedule = Field(default_factory=Schedule)
     checks: Checks = Field(default_factory=Checks)
     operations: Operations = Field(default_factory=Operations)
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.target, self.disease)
+
+    @property
+    def indicators(self) -> frozenset[str]:
+        """The signals that are no counts."""
+        return frozenset(name for feed in self.feeds for name in feed.indicators)
+
+    @field_validator("target")
+    @classmethod
+    def _a_signal(cls, name: str) -> str:
+        if not SIGNAL_NAME.fullmatch(name):
+            raise ValueError("a target is the name of a count, such as deaths, admissions or cases")
+        return name
 
     @field_validator("regions", mode="before")
     @classmethod

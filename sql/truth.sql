@@ -1,5 +1,5 @@
--- Deaths as known on $day, which forecasts are scored against.
+-- The target as known on $day, which forecasts are scored against.
 SELECT date, region, value AS deaths
 FROM observed_as_of($day)
-WHERE signal = 'deaths'
+WHERE signal = $target
 ORDER BY date, region;

@@ -17,8 +17,8 @@ class FeedData:
     rows_accepted: int
     #: `row, as_of, reason, detail`: the row's number in the file, and why it cannot be used.
     rejected: pd.DataFrame
-    #: `as_of, date, region, signal, value`: daily counts, one row a key. NaN is a blank cell. In an
-    #: unrevised feed `as_of` is the date plus `lag_days`.
+    #: `as_of, date, region, signal, value, days`: counts and indicators, one row a key, each covering the
+    #: `days` that end on `date`. NaN is a blank cell. In an unrevised feed `as_of` is `date` plus `lag_days`.
     counts: pd.DataFrame | None = None
     #: Whether each `as_of` is a snapshot that restates the feed in full, or only the day a row became known.
     revised: bool = True
@@ -33,3 +33,9 @@ class FeedData:
     rows_passed_over: int = 0
     #: What was assumed or changed in reading, in sentences for the user.
     notes: list[str] = field(default_factory=list)
+    #: `as_of, date, region, signal, days, low, high`: counts given only as a range. They are NaN in `counts`.
+    hidden: pd.DataFrame | None = None
+    #: `as_of, date, place, signal, value`: the new counts of rows that were rejected for their region.
+    unplaced: pd.DataFrame | None = None
+    #: The signals of `counts` that are shares or levels.
+    indicators: tuple[str, ...] = ()

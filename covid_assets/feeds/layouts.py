@@ -15,7 +15,7 @@ from covid_assets.feeds.regions import Regions
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.table import Table
 from covid_assets.feeds.wide import LEVELS, date_columns, read_wide
-from covid_assets.models.interface import MOBILITY_INDICATORS
+from covid_assets.signals import MOBILITY_INDICATORS, Subject
 
 Reader = Callable[[Table, FeedSettings, Regions | None], FeedData]
 
@@ -40,7 +40,12 @@ def is_region_table(table: Table) -> bool:
 
 
 def read_feed(
-    path: Path, settings: FeedSettings, regions: Regions | None = None, *, name: str | None = None
+    path: Path,
+    settings: FeedSettings,
+    regions: Regions | None = None,
+    *,
+    name: str | None = None,
+    subject: Subject | None = None,
 ) -> FeedData:
     """Read one file of a feed. `name` is the name that it was published under, if `path` has another.
 

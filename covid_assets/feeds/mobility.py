@@ -16,7 +16,7 @@ from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, result
 from covid_assets.feeds.table import Table, per_text
 from covid_assets.feeds.timing import time_rows
-from covid_assets.models.interface import MOBILITY_INDICATORS
+from covid_assets.signals import MOBILITY_INDICATORS
 
 _CODE, _ISO = "country_region_code", "iso_3166_2_code"
 _LEVELS = ["province", "county", "metro_area", _ISO]

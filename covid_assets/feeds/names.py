@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from covid_assets.models.interface import MOBILITY_INDICATORS
+from covid_assets.signals import MOBILITY_INDICATORS
 
 #: Our name -> other headers that mean it. Our name wins over these, and an earlier one over a later one.
 HEADERS: dict[str, tuple[str, ...]] = {

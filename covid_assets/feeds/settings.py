@@ -72,3 +72,8 @@ class FeedSettings(TableSettings):
         default=None, description="what a wide table or hub target data counts, where the file does not say"
     )
     model: str | None = Field(default=None, min_length=1, description="of hub forecasts: the name to show")
+    indicators: list[str] = Field(default_factory=list, description="columns that are shares or levels")
+    versions: Literal["whole", "partial", "increments"] | None = Field(
+        default=None, description="whether a snapshot restates everything, only its own rows, or adds to them"
+    )
+    absent: Literal["zero", "missing"] | None = Field(default=None, description="what a day with no row is")

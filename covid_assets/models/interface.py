@@ -13,19 +13,16 @@ import pandas as pd
 from covid_assets.delays.kernels import DEFAULT_ONSET_TO_DEATH, Gamma
 from covid_assets.sampling.settings import EngineName, SamplingSettings
 from covid_assets.section import Section
+from covid_assets.signals import DEFAULT_DISEASE, DEFAULT_TARGET
+from covid_assets.signals import MOBILITY_INDICATORS as MOBILITY_INDICATORS
 
 #: Predictive draws in every forecast, so that scopes and models can be combined draw by draw.
 DRAWS = 1000
 #: A forecast also covers this many days up to and including its date: they complete the first week.
 NOWCAST_DAYS = 14
-MOBILITY_INDICATORS = (
-    "retail_and_recreation",
-    "grocery_and_pharmacy",
-    "parks",
-    "transit_stations",
-    "workplaces",
-    "residential",
-)
+#: Weeks, ended by the forecast date, whose final totals are nowcast.
+NOWCAST_WEEKS = 4
+
 DELAY_COLUMNS = ["region", "signal", "lag_days", "completeness", "spread"]
 
 #: What a fit hands to next week's. Plain numeric or string arrays, stored without pickling.
@@ -37,9 +34,11 @@ class Known:
     """Everything that had been published about one scope on or before the forecast date."""
 
     forecast_date: date
-    #: Indexed by region, with `population`, `group` and `expected_deaths` (NaN where not given).
+    #: Indexed by region, with `population`, `group`, `expected_deaths` (NaN where not given) and `name`.
     regions: pd.DataFrame
-    #: Daily counts: a row for every day up to the forecast date, a column for every region. NaN is missing.
+    #: The target's counts, whatever it is; `counts` is the same. A row for every day up to the forecast date,
+    #: a column for every region; NaN is missing. A report of several days is shared evenly among them, and
+    #: only its total is evidence: see `spans`.
     deaths: pd.DataFrame
     #: The same rows and columns as `deaths`; None if no cases had been published.
     cases: pd.DataFrame | None = None
@@ -55,6 +54,46 @@ class Known:
     members: Mapping[str, "Forecast"] = field(default_factory=dict)
     #: For a model with `members`: their earlier forecasts' weekly scores against the counts known now.
     past_scores: pd.DataFrame | None = None
+    #: The name of the signal that is forecast.
+    target: str = DEFAULT_TARGET
+    disease: str = DEFAULT_DISEASE
+    #: Every count by name, shaped like `deaths`. The target and cases are always those two fields.
+    signals: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    #: Shares and levels by name, shaped like `deaths`. Each value stands on the last day that it covers.
+    indicators: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    #: By signal or indicator, how many days the report that ends on each day covers: 7 at the end of a week,
+    #: 0 on its other days, and 1 for a day by itself or a missing one. A signal with no entry is daily.
+    spans: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    #: `as_of, date, region, signal, value, days`: the last weeks of each recent snapshot, as they then stood.
+    revisions: pd.DataFrame | None = None
+    #: The target's counts as published, where the reporting layer has changed them.
+    unadjusted: pd.DataFrame | None = None
+    #: What the reporting layer found in these counts.
+    adjustments: tuple["Adjustment", ...] = ()
+    #: For a model with `members`: their earlier rows of `weekly_forecast_quantiles`.
+    past_quantiles: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        signals = {**self.signals, "cases": self.cases, self.target: self.deaths}
+        object.__setattr__(
+            self, "signals", {name: rows for name, rows in signals.items() if rows is not None}
+        )
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """The target's counts."""
+        return self.deaths
+
+    @property
+    def as_published(self) -> pd.DataFrame:
+        """The target's counts as they stood in the feed."""
+        return self.deaths if self.unadjusted is None else self.unadjusted
+
+    @property
+    def nowcast_weeks(self) -> pd.DatetimeIndex:
+        """The Saturdays that end the last `NOWCAST_WEEKS` weeks up to the forecast date."""
+        last = self.forecast_date - timedelta(days=(self.forecast_date.weekday() + 2) % 7)
+        return pd.date_range(end=last, periods=NOWCAST_WEEKS, freq="7D")
 
     @property
     def forecast_days(self) -> pd.DatetimeIndex:
@@ -75,6 +114,10 @@ class Context:
     previous: WarmStart | None = None
     #: For compiled programs; None means the user's cache folder.
     cache: Path | None = None
+    #: The same in every scope of a model and week: for shocks that all regions share, draw by draw.
+    shared_seed: int = 1
+    #: By name, the warm starts of the model's `siblings` that have converged on this scope and date.
+    siblings: Mapping[str, WarmStart] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -92,6 +135,9 @@ class Diagnostics:
     attempts: int = 1
     #: Why it did not converge, in a sentence.
     problem: str | None = None
+    min_ess_tail: float | None = None
+    #: What stood in for full NUTS, if anything did.
+    approximation: str | None = None
 
 
 @dataclass(frozen=True)
@@ -114,6 +160,10 @@ class Adjustment:
     kind: str
     reported: float | None
     used: float | None
+    #: What was found, in a sentence.
+    detail: str | None = None
+    #: Whether it is a fault that bears on the forecast, rather than routine.
+    serious: bool = False
 
     @classmethod
     def between(
@@ -132,15 +182,26 @@ class Adjustment:
 
 
 @dataclass(frozen=True)
+class Flag:
+    """Why a region's forecast is not to be trusted: a row of `forecast_flags`."""
+
+    region: str
+    flag: str
+    detail: str
+    #: The model that it is about, where an ensemble doubts a member; else the forecast's own.
+    model: str | None = None
+
+
+@dataclass(frozen=True)
 class Forecast:
     """A model's answer for one scope and date. With no region fit to forecast, `regions` is empty."""
 
     regions: list[str]
     #: `Known.forecast_days`.
     days: pd.DatetimeIndex
-    #: `DRAWS` draws of expected daily deaths.
+    #: `DRAWS` draws of the target's expected daily count.
     expected: np.ndarray
-    #: `DRAWS` draws of the deaths that will finally be reported; on nowcast days, given those already known.
+    #: `DRAWS` draws of the counts that will finally be reported; on nowcast days, given those already known.
     predicted: np.ndarray
     #: By quantity: `rt`, `infections`, `expected_deaths`, `overestimate`... NaN before a region starts.
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
@@ -151,6 +212,10 @@ class Forecast:
     #: Rows for tables of the model's own, by table name, without `model` and `forecast_date`.
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     warm_start: WarmStart | None = None
+    #: [draw, week, region]: the final totals of `Known.nowcast_weeks`. By default they are added up from
+    #: `predicted`, and from the counts as published on the days before it starts.
+    weekly_nowcast: np.ndarray | None = None
+    flags: list[Flag] = field(default_factory=list)
 
     @classmethod
     def empty(cls, known: Known, left_out: Mapping[str, str]) -> "Forecast":
@@ -160,7 +225,7 @@ class Forecast:
 
 
 class Model(ABC):
-    """A forecaster of deaths. It sees `Known` alone, so it cannot look into the future."""
+    """A forecaster of a study's target. It sees `Known` alone, so it cannot look into the future."""
 
     name: str
     description: str = ""
@@ -170,13 +235,31 @@ class Model(ABC):
     section: str | None = None
     settings_type: type[Section] = Section
     #: The optional fields of `Known` that it reads. The others are withheld, and cannot make it stale.
-    uses: frozenset[str] = frozenset({"cases", "delays", "onset_to_death", "mobility"})
+    #: `signals` and `indicators` bring all of their kind, and a signal's name that one alone.
+    uses: frozenset[str] = frozenset(
+        {"cases", "signals", "indicators", "delays", "onset_to_death", "mobility"}
+    )
+    #: The only targets that it can forecast; None for any.
+    targets: frozenset[str] | None = None
+    #: Whether it needs the target day by day, and so is not run by default on weekly feeds.
+    daily: bool = False
+    #: Whether its counts pass through the reporting layer, and its forecasts are checked for plausibility.
+    reporting: bool = True
+    #: Whether a scope of very many regions may be fitted as several, each a sample of the whole.
+    batched: bool = False
+    #: Models so like it that their fits of the same week are good places to start from.
+    siblings: tuple[str, ...] = ()
     #: Whether it runs Stan, and so depends on the engine and on `[sampling]`.
     samples: bool = False
     #: Whether all groups are fitted together, as one scope.
     one_scope: bool = False
     #: Models whose forecasts of the same week it combines, where the study runs them.
     members: tuple[str, ...] = ()
+
+    @property
+    def inputs(self) -> frozenset[str]:
+        """What `Week.known` is asked for."""
+        return frozenset(self.uses) | ({"reporting"} if self.reporting else set())
 
     def left_out(self, known: Known, settings: Any) -> dict[str, str]:
         """The regions that `fit` would leave out, with the reasons. Quick: nothing is fitted."""

@@ -4,6 +4,24 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import MOBILITY_INDICATORS, Known
+from covid_assets.spans import report_totals, weekly_totals
+
+
+def span_lengths(known: Known, signal: str) -> pd.DataFrame:
+    """`Known.spans` of a signal, daily or not."""
+    like = known.signals[signal] if signal in known.signals else known.indicators[signal]
+    spans = known.spans.get(signal, pd.DataFrame())
+    return spans.reindex(index=like.index, columns=like.columns, fill_value=1).astype(int)
+
+
+def reports(known: Known, signal: str) -> pd.DataFrame:
+    """The evidence on a count: each report's total on its last day, and NaN on every other."""
+    return report_totals(known.signals[signal], span_lengths(known, signal))
+
+
+def weekly_counts(known: Known, signal: str) -> pd.DataFrame:
+    """By Saturday, the totals of the weeks that whole reports cover, and NaN for the rest."""
+    return weekly_totals(known.signals[signal], span_lengths(known, signal))
 
 
 def completeness(

@@ -20,6 +20,7 @@ FORECAST_TABLES = (
     "estimates",
     "adjustments",
     "forecast_regions",
+    "forecast_flags",
 )
 
 
@@ -31,7 +32,8 @@ def forecast_tables(model: str, known: Known, forecast: Forecast) -> dict[str, p
     converged = bool(forecast.diagnostics.converged)
     others = {
         "adjustments": pd.DataFrame(
-            map(vars, forecast.adjustments), columns=[field.name for field in fields(Adjustment)]
+            map(vars, (*known.adjustments, *forecast.adjustments)),
+            columns=[field.name for field in fields(Adjustment)],
         ),
         "forecast_regions": _regions(known, forecast).assign(converged=converged),
         **forecast.tables,
@@ -39,7 +41,14 @@ def forecast_tables(model: str, known: Known, forecast: Forecast) -> dict[str, p
     return {
         **summarise(Draws.of(known, forecast), model, converged=converged, regions_left_out=0),
         **{name: keyed(rows, model, known.forecast_date) for name, rows in others.items()},
+        "forecast_flags": _flags(model, known, forecast),
     }
+
+
+def _flags(model: str, known: Known, forecast: Forecast) -> pd.DataFrame:
+    day = pd.Timestamp(known.forecast_date)
+    rows = [(flag.model or model, day, flag.region, flag.flag, flag.detail) for flag in forecast.flags]
+    return pd.DataFrame(rows, columns=TABLES["forecast_flags"].column_names)
 
 
 def _regions(known: Known, forecast: Forecast) -> pd.DataFrame:

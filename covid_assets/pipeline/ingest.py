@@ -95,7 +95,7 @@ def _build(
             connection.execute(copy, [unchanged])
 
     every_series = find_series(list(readings.values()), len(regions.table))
-    if not any(series.signal == "deaths" for series in every_series):
+    if not any(series.signal == study.target for series in every_series):
         raise UserError(f"{study.path}: {_why_no_deaths(connection)}")
     steps: dict[str, Any] = {}
     for position, series in enumerate(every_series, start=1):

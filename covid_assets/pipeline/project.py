@@ -58,7 +58,7 @@ class Project:
 
     @cached_property
     def data_as_of(self) -> date:
-        return self.snapshots.published()["deaths"]
+        return self.snapshots.published()[self.study.target]
 
     def due_dates(self) -> list[date]:
         """The weeks to fit. In a live study, a week waits until deaths have been published near its date."""
@@ -139,7 +139,7 @@ class Project:
     def _fingerprint(self, key: FitKey) -> str:
         """Last week's fit is no part of it: a warm start changes a fit's cost, not what it estimates."""
         model = self.model(key.model)
-        known = self.week(key.forecast_date).digest(self.regions(key), model.uses)
+        known = self.week(key.forecast_date).digest(self.regions(key), model.inputs)
         members = (
             [self._members_digest(week) for week in (*self.earlier_keys(key), key)] if model.members else []
         )

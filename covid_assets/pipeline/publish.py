@@ -54,7 +54,7 @@ def publish(project: Project) -> bool:
             create_score_tables(connection)
             for name in VIEWS:
                 connection.execute(sql_file(name))
-            add_comments(connection)
+            add_comments(connection, study.subject)
         project.store.drop_draws(study.operations.keep_draws_weeks)
         _remove_superseded(home, in_use)
     return True
@@ -123,14 +123,14 @@ def _add_record(connection: DuckDBPyConnection, project: Project, version: str) 
     for name in RECORD_TABLES:
         connection.execute(TABLES[name].create_sql())
     truth = study.weeks.truth or date.max
-    connection.execute(f"INSERT INTO truth {sql_file('truth')}", {"day": truth})
-    row = study.model_dump(include={"name", "simulated", "timezone", "horizon_days"}) | {
+    connection.execute(f"INSERT INTO truth {sql_file('truth')}", {"day": truth, "target": study.target})
+    row = study.model_dump(include={"name", "simulated", "timezone", "horizon_days", "target", "disease"}) | {
         "live": study.live,
         "max_age_days": study.checks.max_age_days,
         "models": study.model_names,
         "current_week": max(project.dates, default=None),
         "data_as_of": project.data_as_of,
-        "truth_as_of": snapshots.published(truth).get("deaths"),
+        "truth_as_of": snapshots.published(truth).get(study.target),
         "published_at": datetime.now(UTC).replace(tzinfo=None),
         "version": version,
     }

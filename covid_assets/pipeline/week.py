@@ -14,6 +14,8 @@ from covid_assets.delays.kernels import Gamma
 from covid_assets.delays.onset_to_death import OnsetToDeath, onset_to_death_as_of
 from covid_assets.models.interface import DELAY_COLUMNS, MOBILITY_INDICATORS, Known
 from covid_assets.schema import TABLES
+from covid_assets.signals import Subject
+from covid_assets.spans import lengths_of, shared_out
 from covid_assets.store.database import sql_file
 from covid_assets.store.digests import code_digest, digest
 from covid_assets.store.home import Home, read_json
@@ -21,7 +23,9 @@ from covid_assets.store.snapshots import Snapshots
 from covid_assets.study import Study
 
 #: The fields of `Known` that a model may do without.
-OPTIONAL = frozenset({"cases", "delays", "onset_to_death", "mobility"})
+OPTIONAL = frozenset({"cases", "signals", "indicators", "delays", "onset_to_death", "mobility"})
+_EXTRAS = frozenset({"onset_to_death", "mobility"})
+_FITTED_COLUMNS = ["population", "group", "expected_deaths"]
 WEEK_TABLES = ("reporting_delays", "onset_to_death")
 
 # So that the last bits of a sum, which differ between machines, make no fit stale.
@@ -33,7 +37,8 @@ class Week:
 
     def __init__(self, study: Study, home: Home, snapshots: Snapshots, day: date) -> None:
         self.day, self._study, self._home, self._snapshots = day, study, home, snapshots
-        code = code_digest("delays/*.py", "pipeline/week.py")
+        self._indicators = study.indicators
+        code = code_digest("delays/*.py", "reporting/*.py", "spans.py", "pipeline/week.py")
         self.version = digest(code, snapshots.digest_as_of(day), study.onset_to_death.model_dump())
         self.folder = home.root / "weeks" / day.isoformat() / self.version
 
@@ -64,16 +69,22 @@ class Week:
         """What a model that `uses` these fields may see of some regions; by default, everything."""
         table = self._snapshots.regions
         regions = list(table.index) if regions is None else regions
-        signals = ["deaths", "cases"] if "cases" in uses else ["deaths"]
-        counts = {signal: self._counts[signal][regions] for signal in signals if signal in self._counts}
-        counts = {signal: frame for signal, frame in counts.items() if frame.notna().any(axis=None)}
-        starts = [frame.first_valid_index() for frame in counts.values()]
+        target, signals = self._study.target, self._signals(uses)
+        values = {signal: self._values[signal][regions] for signal in signals if signal in self._values}
+        values = {signal: frame for signal, frame in values.items() if frame.notna().any(axis=None)}
+        starts = [frame.first_valid_index() for frame in values.values()]
         days = pd.date_range(min(starts, default=pd.Timestamp(self.day)), self.day, unit="us")
-        counts = {signal: frame.reindex(days) for signal, frame in counts.items()}
+        values = {signal: frame.reindex(days) for signal, frame in values.items()}
+        counts = {signal: frame for signal, frame in values.items() if signal not in self._indicators}
+
         optional: dict[str, Any] = {}
         if "delays" in uses:
             delays = self.delays[self.delays["region"].isin(regions) & self.delays["signal"].isin(signals)]
             optional["delays"] = delays.reset_index(drop=True)
+        if "revisions" in uses:
+            rows = self._snapshots.revisions(self.day)
+            rows = rows[rows["region"].isin(regions) & rows["signal"].isin(signals)]
+            optional["revisions"] = rows.reset_index(drop=True)
         if "onset_to_death" in uses:
             optional["onset_to_death"] = self.onset_to_death.gamma
         if "mobility" in uses:
@@ -83,19 +94,50 @@ class Week:
         return Known(
             self.day,
             table.loc[regions],
-            counts.get("deaths", pd.DataFrame(np.nan, days, regions)),
+            counts.get(target, pd.DataFrame(np.nan, days, regions)),
             counts.get("cases"),
             self._study.horizon_days,
-            {signal: day for signal, day in self.published(regions).items() if signal in counts},
+            {signal: day for signal, day in self.published(regions).items() if signal in values},
+            target=target,
+            disease=self._study.disease,
+            signals=counts,
+            indicators={signal: frame for signal, frame in values.items() if signal not in counts},
+            spans={
+                signal: spans[regions].reindex(days, fill_value=1)
+                for signal, spans in self._spans.items()
+                if signal in values
+            },
             **optional,
         )
 
     def digest(self, regions: list[str], uses: frozenset[str]) -> str:
         """A hash of `known(regions, uses)`, without reading it."""
-        fields = ["region", "deaths", *sorted(uses & (OPTIONAL - {"delays"}))]
+        signals = self._signals(uses)
+        extras = {f"signal {name}": name for name in signals[1:]} | {name: name for name in uses & _EXTRAS}
+        if "cases" in uses:
+            extras["signal cases"] = "cases"
+        fields = ["region", f"signal {signals[0]}", *sorted(extras, key=extras.__getitem__)]
         if "delays" in uses:
-            fields += [f"delays of {signal}" for signal in ("deaths", "cases") if signal in fields]
-        return digest([[self._digests[region].get(field) for field in fields] for region in regions])
+            fields += [f"delays of {name}" for name in dict.fromkeys([*signals, *uses & {"cases"}])]
+        parts: list[Any] = [[self._digests[region].get(field) for field in fields] for region in regions]
+        if self._study.subject != Subject():
+            parts.append(asdict(self._study.subject))
+        if "revisions" in uses:
+            parts.append(self._snapshots.digest_as_of(self.day))
+        return digest(parts)
+
+    def _signals(self, uses: frozenset[str]) -> list[str]:
+        """The target, then the other signals that had been published and are asked for."""
+        asked = [
+            name
+            for name in self._names
+            if name in uses or ("indicators" if name in self._indicators else "signals") in uses
+        ]
+        return list(dict.fromkeys([self._study.target, *asked]))
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return sorted(self._snapshots.published(self.day))
 
     def published(self, regions: list[str]) -> dict[str, date]:
         """By signal, the date of the latest snapshot that speaks for any of the regions."""
@@ -118,20 +160,33 @@ class Week:
 
     @cached_property
     def _observed(self) -> pd.DataFrame:
-        return self._snapshots.observed(self.day)
+        rows = self._snapshots.observed(self.day)
+        return rows if "days" in rows else rows.assign(days=1)
 
     @cached_property
     def _published(self) -> pd.Series:
         return self._observed.groupby(["signal", "region"])["as_of"].max()
 
     @cached_property
-    def _counts(self) -> dict[str, pd.DataFrame]:
+    def _spans(self) -> dict[str, pd.DataFrame]:
         return {
-            str(signal): rows.pivot(index="date", columns="region", values="value")
-            .reindex(columns=self._snapshots.regions.index)
-            .rename_axis(index=None, columns=None)
+            str(signal): lengths_of(self._by_day(rows, "days"))
             for signal, rows in self._observed.groupby("signal")
+            if (rows["days"] > 1).any()
         }
+
+    @cached_property
+    def _values(self) -> dict[str, pd.DataFrame]:
+        values = {str(name): self._by_day(rows, "value") for name, rows in self._observed.groupby("signal")}
+        for signal in self._spans.keys() - self._indicators:
+            values[signal] = shared_out(values[signal], self._spans[signal])
+        return values
+
+    def _by_day(self, rows: pd.DataFrame, column: str) -> pd.DataFrame:
+        first = (rows["date"] - pd.to_timedelta(rows["days"] - 1, unit="D")).min()
+        days = pd.date_range(first, rows["date"].max(), unit="us")
+        table = rows.pivot(index="date", columns="region", values=column)
+        return table.reindex(index=days, columns=self._snapshots.regions.index).rename_axis(columns=None)
 
     @cached_property
     def _mobility(self) -> dict[str, pd.DataFrame]:
@@ -151,12 +206,13 @@ class Week:
         onset = digest(asdict(self.onset_to_death.gamma))
         digests = {
             region: {"region": digest(region, list(row)), "onset_to_death": onset}
-            for region, *row in self._snapshots.regions.itertuples()
+            for region, *row in self._snapshots.regions[_FITTED_COLUMNS].itertuples()
         }
         for (signal, region), as_of in self._published.items():
-            digests[region][signal] = digest(
-                as_of.date(), _daily_digest(self._counts[signal][region].dropna())
-            )
+            parts = [as_of.date(), _daily_digest(self._values[signal][region].dropna())]
+            if signal in self._spans and (spans := self._spans[signal][region]).max() > 1:
+                parts.append(_daily_digest(spans[spans > 1]))
+            digests[region][f"signal {signal}"] = digest(*parts)
         for (signal, region), rows in delays.groupby(["signal", "region"]):
             figures = rows[["lag_days", "completeness", "spread"]].to_numpy(dtype=float)
             digests[region][f"delays of {signal}"] = digest(figures)

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from covid_assets.schema.table import Column, Table
+from covid_assets.signals import Subject
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -15,6 +16,7 @@ AREAS = (
     "inputs",
     "fits",
     "forecasts",
+    "reporting",
     "companion",
     "scores",
 )
@@ -24,7 +26,7 @@ TABLES: dict[str, Table] = {
 }
 
 
-def add_comments(connection: "DuckDBPyConnection") -> None:
+def add_comments(connection: "DuckDBPyConnection", subject: Subject | None = None) -> None:
     """Comment on each of the schema's tables and views that the database holds."""
     present = connection.execute(
         "SELECT table_name, table_type FROM information_schema.tables "
@@ -35,4 +37,4 @@ def add_comments(connection: "DuckDBPyConnection") -> None:
             found = connection.table(name).columns
             if sorted(found) != sorted(table.column_names):
                 raise ValueError(f"{name} has the columns {found}, but the schema says {table.column_names}")
-            connection.execute(table.comment_sql("VIEW" if kind == "VIEW" else "TABLE"))
+            connection.execute(table.comment_sql("VIEW" if kind == "VIEW" else "TABLE", subject))

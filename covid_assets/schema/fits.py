@@ -28,6 +28,8 @@ TABLES = (
             Column("truth_as_of", "DATE", "The date of the snapshot that forecasts are scored against."),
             Column("published_at", "TIMESTAMP", "When this database was built, in UTC."),
             Column("version", "VARCHAR", "A hash of everything that it was built from."),
+            Column("target", "VARCHAR", "The count that is forecast and scored."),
+            Column("disease", "VARCHAR", "The disease that it counts."),
         ),
     ),
     Table(
@@ -54,6 +56,8 @@ TABLES = (
             Column("seed", "BIGINT", "Its seed, which follows from the study's, the model, date and scope."),
             Column("fingerprint", "VARCHAR", "A hash of its data, settings and model version."),
             Column("finished_at", "TIMESTAMP", "When it ended, in UTC."),
+            Column("min_ess_tail", "DOUBLE", "The smallest tail effective sample size of forecast {target}."),
+            Column("approximation", "VARCHAR", "What stood in for full NUTS; NULL if nothing did."),
         ),
     ),
     Table(

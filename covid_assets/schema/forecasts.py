@@ -106,20 +106,6 @@ TABLES = (
         ),
     ),
     Table(
-        "adjustments",
-        "Each count that a model changed or set aside before fitting.",
-        (
-            MODEL,
-            FORECAST_DATE,
-            _REGION,
-            Column("signal", "VARCHAR", "cases or deaths."),
-            DATE,
-            Column("kind", "VARCHAR", "What was found, such as a backlog or a negative correction."),
-            Column("reported", "DOUBLE", "The count in the feed; NULL if it was missing."),
-            Column("used", "DOUBLE", "The count that was fitted; NULL if it was set aside."),
-        ),
-    ),
-    Table(
         "forecast_regions",
         "For each region that a fit was given, whether it was forecast, and if not, why.",
         (

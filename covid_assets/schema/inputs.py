@@ -1,8 +1,8 @@
 """What the feeds said, and the delays estimated from it."""
 
-from covid_assets.models.interface import MOBILITY_INDICATORS
 from covid_assets.schema.columns import DATE, FORECAST_DATE
 from covid_assets.schema.table import Column, Table
+from covid_assets.signals import MOBILITY_INDICATORS
 
 AS_OF = Column("as_of", "DATE", "The day it was published: the snapshot's date, or else date plus lag_days.")
 FILE = Column("file", "VARCHAR", "The file's path in the study, or its address.")

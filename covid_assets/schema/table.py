@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 import pyarrow as pa
 
+from covid_assets.signals import Subject
+
 _ARROW_TYPES = {
     "BOOLEAN": pa.bool_(),
     "INTEGER": pa.int32(),
@@ -20,6 +22,11 @@ _ARROW_TYPES = {
 def sql_text(text: str) -> str:
     """A string literal, for the statements that take no parameters."""
     return "'" + text.replace("'", "''") + "'"
+
+
+def worded(comment: str, subject: Subject | None = None) -> str:
+    """A comment with the study's target in place of `{target}`."""
+    return comment.replace("{target}", (subject or Subject()).noun)
 
 
 @dataclass(frozen=True)
@@ -70,11 +77,11 @@ class Table:
         columns = ", ".join(f'"{column.name}" {column.type}' for column in self.columns)
         return f'CREATE TABLE "{self.name}" ({columns})'
 
-    def comment_sql(self, kind: str = "TABLE") -> str:
+    def comment_sql(self, kind: str = "TABLE", subject: Subject | None = None) -> str:
         """The statements that comment on it, a TABLE or a VIEW, and on each column."""
-        statements = [f'COMMENT ON {kind} "{self.name}" IS {sql_text(self.comment)}']
+        statements = [f'COMMENT ON {kind} "{self.name}" IS {sql_text(worded(self.comment, subject))}']
         statements += [
-            f'COMMENT ON COLUMN "{self.name}"."{column.name}" IS {sql_text(column.comment)}'
+            f'COMMENT ON COLUMN "{self.name}"."{column.name}" IS {sql_text(worded(column.comment, subject))}'
             for column in self.columns
         ]
         return ";\n".join(statements)
