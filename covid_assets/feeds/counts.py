@@ -8,10 +8,10 @@ from covid_assets.feeds.names import fold
 from covid_assets.feeds.numbers import read_numbers
 from covid_assets.feeds.places import PLACE_FIELDS, place_rows
 from covid_assets.feeds.regions import Regions
-from covid_assets.feeds.series import daily_counts
+from covid_assets.feeds.series import new_counts, readings
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, result
-from covid_assets.feeds.table import Table, per_text
+from covid_assets.feeds.table import CUMULATIVE, Table, per_text
 from covid_assets.feeds.text import OVERLONG
 from covid_assets.feeds.timing import placeholder, time_rows
 
@@ -22,20 +22,20 @@ _KEY = ["as_of", "date", "region"]
 
 def read_counts(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:
     municipal = bool(table.among("municipality", "municipality_code"))
-    table.require("date", *([] if municipal else ["region"]))
+    table.require("date", *([] if municipal else ["region"]), *table.indicators)
     # Of two columns for one signal, take the one that `columns` names, else the daily one.
-    offered = sorted(table.among(*COUNT_FIELDS), key=lambda field: field not in settings.columns)
-    chosen = {field.removeprefix("cumulative_"): field for field in reversed(offered)}
+    offered = sorted(table.among(*table.count_fields), key=lambda field: field not in settings.columns)
+    chosen = {field.removeprefix(CUMULATIVE): field for field in reversed(offered)}
     fields = sorted(chosen.values())
     table.notes.extend(f"The column `{field}` was not used." for field in offered if field not in fields)
 
-    sieve = Sieve(table.read([*table.among("as_of", "date", *PLACE_FIELDS), *fields]))
+    sieve = Sieve(table.read([*table.among("as_of", "date", *PLACE_FIELDS), *fields, *table.indicators]))
     timing = time_rows(table, sieve, settings)
     sieve.reject(placeholder(table, "date", timing.date), "placeholder date")
     keys = pd.DataFrame(
         {"as_of": timing.as_of, "date": timing.date, "region": place_rows(table, sieve, regions)}
     )
-    values, placed = sift_counts(table, sieve, fields, keys)
+    values, placed = sift_counts(table, sieve, fields, keys, table.indicators)
     placed &= ~settle_repeats(table, sieve, settings, keys, values, parts_add_up=municipal)
 
     counts = []
@@ -49,8 +49,11 @@ def read_counts(table: Table, settings: FeedSettings, regions: Regions | None) -
         else:
             rows = add_up(keys[placed], values.loc[placed, field])
         counts.append(
-            daily_counts(table, rows, signal, settings, cumulative=cumulative, revised=timing.revised)
+            new_counts(table, rows, signal, settings, cumulative=cumulative, revised=timing.revised)
         )
+    for name in table.indicators:
+        rows = keys.assign(value=values[name])[placed]
+        counts.append(readings(table, rows, name, settings, revised=timing.revised))
     return result(
         table,
         "municipal_counts" if municipal else "counts",
@@ -58,11 +61,12 @@ def read_counts(table: Table, settings: FeedSettings, regions: Regions | None) -
         sieve.rejected(timing.as_of),
         counts=in_order(counts),
         revised=timing.revised,
+        indicators=table.indicators,
     )
 
 
 def sift_counts(
-    table: Table, sieve: Sieve, fields: list[str], keys: pd.DataFrame
+    table: Table, sieve: Sieve, fields: list[str], keys: pd.DataFrame, indicators: tuple[str, ...] = ()
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The counts, and which rows have a place and time. A row whose count cannot be read is rejected, but
     its day stays, as missing: left out, it would read as zero."""
@@ -72,6 +76,10 @@ def sift_counts(
     values = read_numbers(table, sieve.cells, fields, whole=True)
     sieve.reject_numbers(values)
     sieve.reject(not_counts(values).any(axis=1), "not a count")
+    if indicators:
+        levels = read_numbers(table, sieve.cells, indicators)
+        sieve.reject_numbers(levels)
+        values = values.join(levels)
     values.loc[~sieve.kept] = np.nan
     return values, placed
 

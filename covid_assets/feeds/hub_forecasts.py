@@ -1,4 +1,4 @@
-"""Other teams' forecasts of weekly deaths: the forecast hubs' first layout, and hubverse model output."""
+"""Other teams' weekly forecasts: the forecast hubs' first layout, and hubverse model output."""
 
 import re
 from pathlib import PurePath
@@ -8,20 +8,24 @@ import pandas as pd
 from covid_assets.errors import UserError
 from covid_assets.feeds.data import FeedData
 from covid_assets.feeds.dates import DATE_TYPE, read_dates
-from covid_assets.feeds.names import fold, tidy
+from covid_assets.feeds.names import fold, squeeze, tidy
 from covid_assets.feeds.numbers import read_numbers
 from covid_assets.feeds.places import match_regions, place_rows
 from covid_assets.feeds.regions import Regions
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, result
+from covid_assets.feeds.signals import of_another_disease, signal_in
 from covid_assets.feeds.table import Table, per_text
 from covid_assets.feeds.timing import snapshot_date
+from covid_assets.signals import Subject
 
 _TARGET = ["model", "forecast_date", "region", "week_ending", "horizon_weeks"]
 _WEEKS_AHEAD = re.compile(r"(-?\d{1,3}) wk ahead")
 _NOT_WEEKLY_COUNTS = re.compile(r"(?<![a-z])(?:cum|day|daily|rate|prop|peak)")
 _AROUND_A_MODEL = re.compile(r"\d{4}-\d\d-\d\d[-_]?|(?:\.(?:csv|tsv|txt|gz|xz|bz2|zip|xlsx|parquet))+$", re.I)
 _SATURDAY = 5
+#: In the CDC's hubs, `reference_date` is the Saturday after the Wednesday on which forecasts are due.
+_DEADLINE_TO_REFERENCE = pd.Timedelta(days=3)
 
 
 def read_hub_forecasts(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:
@@ -50,7 +54,9 @@ def read_hub_forecasts(table: Table, settings: FeedSettings, regions: Regions | 
 
     passed_over = len(everything) - len(cells)
     if passed_over:
-        table.notes.append(f"{passed_over:,} rows of other targets, output types or places were passed over.")
+        table.notes.append(
+            f"{passed_over:,} rows of other targets, types, places or past weeks were passed over."
+        )
     return result(
         table,
         "hub_forecasts",
@@ -61,8 +67,9 @@ def read_hub_forecasts(table: Table, settings: FeedSettings, regions: Regions | 
     )
 
 
-def _is_weekly_deaths(target: str) -> bool:
-    return "death" in fold(target) and not _NOT_WEEKLY_COUNTS.search(fold(target))
+def _is_ours(target: str, table: Table) -> bool:
+    counts_it = signal_in(target, table) == (table.subject or Subject()).target
+    return counts_it and not of_another_disease(target, table) and not _NOT_WEEKLY_COUNTS.search(fold(target))
 
 
 def _relevant(table: Table, cells: pd.DataFrame, regions: Regions | None) -> pd.Series:
@@ -70,7 +77,10 @@ def _relevant(table: Table, cells: pd.DataFrame, regions: Regions | None) -> pd.
     if "output_type" in cells:
         tests["quantiles"] = per_text(cells["output_type"], lambda text: fold(text) == "quantile", bool)
     if "target" in cells:
-        tests["target of weekly deaths"] = per_text(cells["target"], _is_weekly_deaths, bool)
+        ours = per_text(cells["target"], lambda text: _is_ours(text, table), bool)
+        tests[f"target of weekly {table.subject or Subject().noun}"] = ours
+    if "horizon" in cells:
+        tests["week that was still to end"] = ~per_text(cells["horizon"], lambda text: "-" in text[:1], bool)
     if regions is not None:
         tests["location that is one of the regions"] = match_regions(cells["region"], regions).notna()
     relevant = pd.Series(True, cells.index)
@@ -97,6 +107,8 @@ def _times(table: Table, sieve: Sieve, settings: FeedSettings) -> pd.DataFrame:
     if "forecast_date" in days:
         made = days["forecast_date"]
         sieve.reject_dates("forecast_date", made, settings.earliest_date, "forecast date")
+        if squeeze(table.header[table.fields["forecast_date"]]) == "referencedate":
+            made = made.mask(made.dt.day_of_week == _SATURDAY, made - _DEADLINE_TO_REFERENCE)
     elif published := snapshot_date(table, settings):
         made = pd.Series(pd.Timestamp(published), cells.index, DATE_TYPE)
     else:

@@ -11,7 +11,7 @@ from covid_assets.feeds.data import FeedData
 from covid_assets.feeds.names import fold
 from covid_assets.feeds.places import match_regions, place_rows
 from covid_assets.feeds.regions import Regions
-from covid_assets.feeds.series import daily_counts
+from covid_assets.feeds.series import new_counts
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, result
 from covid_assets.feeds.signals import file_signal, signal_in
@@ -54,7 +54,7 @@ def read_hub_targets(table: Table, settings: FeedSettings, regions: Regions | No
         own = placed & (signals == signal).to_numpy()
         period = settings.period or ("week_ending" if target.weekly else None)
         counts.append(
-            daily_counts(
+            new_counts(
                 table,
                 add_up(keys[own], values.loc[own, "value"]),
                 signal,
@@ -83,12 +83,12 @@ def _targets(table: Table, cells: pd.DataFrame, settings: FeedSettings) -> dict[
     texts = sorted({fold(text) for text in cells["target"].cat.categories} - {""})
     found: dict[str, list[_Target]] = {}
     for text in texts:
-        signal = signal_in(text) or (settings.signal if len(texts) == 1 else None)
+        signal = signal_in(text, table) or (settings.signal if len(texts) == 1 else None)
         if signal and settings.signal in (None, signal):
             found.setdefault(signal, []).append(_describe(text))
     if not found:
         raise UserError(
-            f"{table.name} has no target of {settings.signal or 'cases or deaths'}, only "
+            f"{table.name} has no target of {settings.signal or ' or '.join(table.signals)}, only "
             f"{', '.join(map(repr, texts[:10]))}. For a file with one target, `signal` says what it counts."
         )
     return {signal: min(choices) for signal, choices in found.items()}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from covid_assets.errors import UserError
-from covid_assets.feeds.counts import COUNT_FIELDS, read_counts
+from covid_assets.feeds.counts import read_counts
 from covid_assets.feeds.data import FeedData
 from covid_assets.feeds.hub_forecasts import read_hub_forecasts
 from covid_assets.feeds.hub_targets import read_hub_targets
@@ -25,7 +25,7 @@ LAYOUTS: list[tuple[Reader, Callable[[Table], object]]] = [
     (read_onset_to_death, lambda table: table.has("mean_days")),
     (read_hub_forecasts, lambda table: table.has("quantile_level", "value")),
     (read_wide, lambda table: table.among(*LEVELS) and not table.has("date") and date_columns(table)),
-    (read_counts, lambda table: table.among(*COUNT_FIELDS)),
+    (read_counts, lambda table: table.among(*table.count_fields, *table.indicators)),
     (read_line_list, lambda table: table.among("case_date", "death_date")),
     (read_hub_targets, lambda table: table.has("value")),
 ]
@@ -51,7 +51,7 @@ def read_feed(
 
     With no `regions`, places are taken as the file writes them.
     """
-    return read_table(Table(path, settings, name), settings, regions)
+    return read_table(Table(path, settings, name, subject), settings, regions)
 
 
 def read_table(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:
@@ -60,7 +60,7 @@ def read_table(table: Table, settings: FeedSettings, regions: Regions | None) ->
     reader = reader_for(table)
     if reader is None:
         raise table.lacks(
-            f"column of counts ({', '.join(COUNT_FIELDS)}) nor a line list's case_date or death_date",
-            "deaths",
+            f"column of counts ({', '.join(table.count_fields)}) nor a line list's case_date or death_date",
+            (table.subject or Subject()).target,
         )
     return reader(table, settings, regions)

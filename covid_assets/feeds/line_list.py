@@ -84,7 +84,7 @@ def read_line_list(table: Table, settings: FeedSettings, regions: Regions | None
         "line_list",
         len(cells),
         pd.concat(tally.rejected, ignore_index=True),
-        counts=in_order([counts[COUNT_COLUMNS]]),
+        counts=in_order([counts.assign(days=1)[COUNT_COLUMNS]]),
         revised=calendar.revised,
         onset_to_death=_summaries(_total(tally.illnesses), calendar.revised) if tally.illnesses else None,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from covid_assets.errors import UserError
 from covid_assets.feeds import limits
-from covid_assets.feeds.names import fold, is_total, squeeze, tidy
+from covid_assets.feeds.names import fold, is_missing, is_total, squeeze, tidy
 from covid_assets.feeds.numbers import read_numbers
 from covid_assets.feeds.settings import TableSettings
 from covid_assets.feeds.sieve import blank
@@ -22,12 +22,15 @@ _LONGEST_NAME = 200
 
 @dataclass(frozen=True)
 class Regions:
-    #: Indexed by `region`, with `population`, `group` and `expected_deaths` (NaN where not given).
+    #: Indexed by `region`, with `population`, `group`, `name` (the code if it has none), and
+    #: `expected_deaths` and `threshold` (NaN where not given).
     table: pd.DataFrame
     #: `municipality, code, region, population`, where the file lists municipalities. `code` may be empty.
     municipalities: pd.DataFrame | None = None
     #: What was assumed or set aside in reading, in sentences for the user.
     notes: list[str] = field(default_factory=list)
+    #: The code of a row that was the sum of the others, such as `US`. It is not in `table`.
+    total_code: str | None = None
 
 
 def read_regions(path: Path, *, name: str | None = None, settings: TableSettings | None = None) -> Regions:
@@ -38,14 +41,13 @@ def read_regions(path: Path, *, name: str | None = None, settings: TableSettings
 
 def regions_in(table: Table) -> Regions:
     table.require("region", "population")
-    labels = table.among("region", "group", "municipality", "municipality_code")
-    amounts = table.among("population", "expected_deaths")
+    labels = table.among("region", "group", "municipality", "municipality_code", "name", "location_name")
+    amounts = table.among("population", "expected_deaths", "threshold")
     cells = table.read(labels + amounts, most_rows=10 * limits.REGIONS)
     rows = pd.DataFrame({label: per_text(cells[label], tidy, "str") for label in labels})
     rows["population"] = read_numbers(table, cells, ["population"], whole=True)["population"]
-    rows["expected_deaths"] = math.nan
-    if table.has("expected_deaths"):
-        rows["expected_deaths"] = read_numbers(table, cells, ["expected_deaths"])["expected_deaths"]
+    for amount in ("expected_deaths", "threshold"):
+        rows[amount] = read_numbers(table, cells, [amount])[amount] if table.has(amount) else math.nan
     rows = _without_summary(table, cells, rows)
     _validate(table, cells.loc[rows.index], rows)
 
@@ -67,6 +69,10 @@ def regions_in(table: Table) -> Regions:
         raise UserError(f"{table.name}: the region {split.idxmax()!r} is in more than one group.")
     regions = by_region.agg(population=("population", "sum"), group=("group", "first"))
     regions["expected_deaths"] = by_region["expected_deaths"].sum(skipna=False)
+    shown = [] if municipalities is not None else table.among("name", "location_name")
+    names = by_region[shown[0]].first() if shown else regions.index.to_series()
+    regions["name"] = names.mask(names.map(is_missing), regions.index.to_series())
+    regions["threshold"] = by_region["threshold"].first()
     limits.enforce(table.name, len(regions), limits.REGIONS, "regions")
     return Regions(regions, municipalities, list(dict.fromkeys(table.notes)))
 
@@ -108,11 +114,13 @@ def _validate(table: Table, cells: pd.DataFrame, rows: pd.DataFrame) -> None:
         if not 1 <= rows.at[row, "population"] < 1e10:
             population = cells.at[row, "population"]
             raise table.error(row, f"the population of {name!r} is {population!r}, not a number of people.")
-    if "expected_deaths" in cells:
-        wrong = ~(rows["expected_deaths"] > 0) & ~blank(cells["expected_deaths"])
-        if wrong.any():
-            value = cells.at[wrong.idxmax(), "expected_deaths"]
-            raise table.error(wrong.idxmax(), f"expected_deaths is {value!r}, not a positive number.")
+    for amount, usable in (
+        ("expected_deaths", rows["expected_deaths"] > 0),
+        ("threshold", rows["threshold"] >= 0),
+    ):
+        if amount in cells and (wrong := ~usable & ~blank(cells[amount])).any():
+            value = cells.at[wrong.idxmax(), amount]
+            raise table.error(wrong.idxmax(), f"{amount} is {value!r}, not a positive number.")
 
 
 def _one_spelling(names: pd.Series) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Turns running totals and weekly totals into daily counts, and refuses to take either for daily counts."""
+"""Turns a signal's cells into new counts, each for a span of days, and refuses to guess what they are."""
 
 import numpy as np
 import pandas as pd
@@ -7,31 +7,57 @@ from covid_assets.errors import UserError
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.table import Table
 
-COUNT_COLUMNS = ["as_of", "date", "region", "signal", "value"]
-#: One series: a region in a snapshot. An unrevised feed is a single snapshot.
-_SERIES = ["snapshot", "region"]
+COUNT_COLUMNS = ["as_of", "date", "region", "signal", "value", "days"]
 _WEEK = 7
+#: A holiday moves a weekly report by up to this many days.
+_MOVED = 2
 
 
-def daily_counts(
+def new_counts(
     table: Table, rows: pd.DataFrame, signal: str, settings: FeedSettings, *, cumulative: bool, revised: bool
 ) -> pd.DataFrame:
     """From one signal's `as_of, date, region, value`, one row a key, to rows of `FeedData.counts`.
 
     `cumulative` is what the header says; the settings overrule it.
     """
-    rows = rows.assign(snapshot=rows["as_of"] if revised else pd.Timestamp(0))
-    rows = rows.sort_values([*_SERIES, "date"], ignore_index=True)
+    rows = _in_series(rows, revised)
+    weekly = settings.period not in (None, "day")
     if settings.cumulative is None:
         _check_running(table, _latest(rows), signal, cumulative)
     if cumulative if settings.cumulative is None else settings.cumulative:
-        rows = _differences(table, rows, signal, _WEEK if settings.period not in (None, "day") else 1)
+        rows = _differences(table, rows, signal, weekly)
     if settings.period is None:
         _check_not_weekly(table, _latest(rows), signal)
-    elif settings.period != "day":
-        spread = [_spread(series, settings, revised) for _, series in rows.groupby(_SERIES, observed=True)]
-        rows = pd.concat(spread, ignore_index=True) if spread else rows
-        table.notes.append(f"Weekly totals of {signal} were spread evenly over their days, in whole numbers.")
+    elif weekly:
+        rows = _weeks(_weekly_reports(rows), settings, revised)
+    return _finished(rows, signal)
+
+
+def readings(
+    table: Table, rows: pd.DataFrame, name: str, settings: FeedSettings, *, revised: bool
+) -> pd.DataFrame:
+    """The same for an indicator, whose values stand as they are."""
+    if (again := rows.duplicated(["as_of", "date", "region"])).any():
+        row = again.idxmax()
+        raise table.error(
+            row,
+            f"{rows.at[row, 'region']!r} has a second value of {name} on {rows.at[row, 'date']:%Y-%m-%d}, "
+            "and an indicator cannot be added up. Keep one row for each region and date.",
+        )
+    rows = _in_series(rows, revised)
+    if settings.period not in (None, "day"):
+        rows = _weeks(rows, settings, revised)
+    return _finished(rows, name)
+
+
+def _in_series(rows: pd.DataFrame, revised: bool) -> pd.DataFrame:
+    """In order, and numbered by series: a region in a snapshot. An unrevised feed is a single snapshot."""
+    rows = rows.assign(snapshot=rows["as_of"] if revised else pd.Timestamp(0), days=1)
+    rows = rows.sort_values(["snapshot", "region", "date"], ignore_index=True)
+    return rows.assign(series=rows.groupby(["snapshot", "region"], observed=True).ngroup())
+
+
+def _finished(rows: pd.DataFrame, signal: str) -> pd.DataFrame:
     return rows.assign(signal=signal, region=rows["region"].astype("str"))[COUNT_COLUMNS]
 
 
@@ -56,14 +82,16 @@ def _check_running(table: Table, rows: pd.DataFrame, signal: str, cumulative: bo
         )
 
 
-def _differences(table: Table, rows: pd.DataFrame, signal: str, step_days: int) -> pd.DataFrame:
-    """A day's count is its total less the one before, so both must be known."""
-    if step_days > 1:
-        # Blank days between weekly totals are no gap.
-        weekdays = rows["date"].dt.day_of_week
-        rows = rows[rows["value"].notna() | weekdays.isin(weekdays[rows["value"].notna()].mode())]
-    series = rows.groupby(_SERIES, observed=True).ngroup()
-    totals = rows["value"]
+def _differences(table: Table, rows: pd.DataFrame, signal: str, weekly: bool) -> pd.DataFrame:
+    """A count is its total less the last one known. After blank totals it covers all the days since."""
+    known = rows["value"].notna()
+    dated = rows["date"].where(known).groupby(rows["series"])
+    since = (rows["date"] - dated.ffill().groupby(rows["series"]).shift()).dt.days
+    spans = known & since.notna() & (weekly | ~known.shift(fill_value=True))
+    rows = rows.assign(days=since.where(spans, 1).astype("int64"))[
+        known | since.isna() | dated.bfill().isna()
+    ]
+    series, totals = rows["series"], rows["value"]
     counts = totals.groupby(series).diff()
     position = totals.notna().groupby(series).cumsum()
     opening = totals.notna() & (position == 1)
@@ -75,14 +103,13 @@ def _differences(table: Table, rows: pd.DataFrame, signal: str, step_days: int) 
             f"{carried_in.sum():,} series of {signal} open with a total far above a day's count: "
             "that first day is missing."
         )
-    if (counts.isna() & totals.notna() & ~opening).any():
-        table.notes.append(f"The day after a blank running total of {signal} is missing too.")
     if falls := int((counts < 0).sum()):
         table.notes.append(f"The running total of {signal} falls on {falls:,} days: kept as negative counts.")
     return rows.assign(value=counts)
 
 
 def _check_not_weekly(table: Table, rows: pd.DataFrame, signal: str) -> None:
+    rows = rows[rows["days"] == 1]
     reports = rows[rows["value"] != 0]
     by_region = reports.assign(weekday=reports["date"].dt.day_of_week).groupby("region", observed=True)
     shape = by_region.agg(
@@ -114,29 +141,35 @@ def _check_not_weekly(table: Table, rows: pd.DataFrame, signal: str) -> None:
         table.notes.append(f"The latest {signal} in {region!r} come once a week; see `period`.")
 
 
-def _spread(series: pd.DataFrame, settings: FeedSettings, revised: bool) -> pd.DataFrame:
-    """Share each total among its seven days, or among fewer where the neighbouring total is nearer."""
-    ahead = settings.period == "week_starting"
-    values = series.set_index("date")["value"]
-    reports = values[values.fillna(0) != 0]
-    usual = (reports if len(reports) else values).index.day_of_week.to_series().mode()[0]
+def _weekly_reports(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the zeros and blanks that some files put between their weekly totals."""
+    series, weekday = rows["series"], rows["date"].dt.day_of_week
+    if weekday.nunique() <= 1:
+        return rows
+    reported = rows["value"].fillna(0) != 0
+    votes = np.zeros((series.max() + 1, _WEEK))
+    np.add.at(votes, (series, weekday), reported + 1e-6 * rows["value"].notna())
+    # A series with no report at all follows the others.
+    usual = (votes + 1e-3 * votes.sum(axis=0) / votes.sum().clip(1)).argmax(axis=1)[series]
+    dated = rows["date"].where(reported).groupby(series)
+    near = np.fmin((rows["date"] - dated.ffill()).dt.days, (dated.bfill() - rows["date"]).dt.days) <= _MOVED
     # On the usual weekday a zero or a blank is the week's report, unless a report came a day or two off.
-    near = {day + pd.Timedelta(days=off) for day in reports.index for off in range(-2, 3)}
-    reports = values[
-        values.index.isin(reports.index) | ((values.index.day_of_week == usual) & ~values.index.isin(near))
-    ]
-    room = reports.index.to_series().diff(-1 if ahead else 1).dt.days.abs()
+    return rows[reported | (rows["days"] > _MOVED) & rows["value"].notna() | ((weekday == usual) & ~near)]
+
+
+def _weeks(rows: pd.DataFrame, settings: FeedSettings, revised: bool) -> pd.DataFrame:
+    """Each total covers seven days, or those up to its neighbour if that is nearer or was moved."""
+    ahead = settings.period == "week_starting"
+    series = rows["series"]
+    room = rows["date"].groupby(series).diff(-1 if ahead else 1).dt.days.abs()
     # The outermost report has no neighbour on its side: it is a week's, unless the next one in is a day's.
-    room = room.fillna(room.bfill().ffill().where(lambda days: days == 1)).fillna(_WEEK).clip(upper=_WEEK)
-    snapshot = series["snapshot"].iloc[0]
-    days, counts, known = [], [], []
-    for day, total, length in zip(reports.index, reports, room.astype(int), strict=True):
-        first = day if ahead else day - pd.Timedelta(days=length - 1)
-        length = min(length, (snapshot - first).days + 1) if revised else length
-        days.append(np.datetime64(first, "us") + np.arange(length) * np.timedelta64(1, "D"))
-        counts.append(np.diff(np.floor(total * np.arange(length + 1) / length)))
-        lagged = days[-1][-1] + np.timedelta64(settings.lag_days, "D")
-        known.append(np.full(length, np.datetime64(snapshot, "us") if revised else lagged))
-    columns = {"as_of": known, "date": days, "value": counts}
-    spread = pd.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()})
-    return spread.assign(region=series["region"].iloc[0])
+    inner = room.groupby(series).shift(1 if ahead else -1)
+    room = room.fillna(inner.where(inner == 1))
+    days = room.where(room <= _WEEK + _MOVED, _WEEK).astype("int64")
+    date = rows["date"] + pd.to_timedelta(days - 1, unit="D") if ahead else rows["date"]
+    # A running total has a span already, which may be several weeks.
+    days = days.mask(rows["days"] > _WEEK + _MOVED, rows["days"])
+    if not revised:
+        return rows.assign(date=date, days=days, as_of=date + pd.Timedelta(days=settings.lag_days))
+    unfinished = (date - rows["as_of"]).dt.days.clip(lower=0)
+    return rows.assign(date=np.minimum(date, rows["as_of"]), days=days - unfinished)

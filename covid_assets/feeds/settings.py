@@ -1,6 +1,7 @@
 """How to read a file: one `[[feeds]]` table of a study. What is not set is told from the file."""
 
 import codecs
+import difflib
 from datetime import date
 from typing import Literal
 
@@ -8,6 +9,12 @@ from pydantic import Field, field_validator
 
 from covid_assets.feeds.names import HEADERS
 from covid_assets.section import Section
+from covid_assets.signals import COUNTS, SIGNAL_NAME
+
+_OUR_COUNTS = (*COUNTS, *(f"cumulative_{signal}" for signal in COUNTS))
+_VALUES = ("value", "count", "rate", *_OUR_COUNTS)
+#: What the readers call their own working columns.
+_RESERVED = ("row", "overlong")
 
 
 class TableSettings(Section):
@@ -31,13 +38,17 @@ class TableSettings(Section):
     @field_validator("columns")
     @classmethod
     def _our_names(cls, columns: dict[str, str]) -> dict[str, str]:
-        for name in columns:
-            if name not in HEADERS:
+        for name, header in columns.items():
+            if name not in HEADERS and not cls._may_be_a_signal(name, header):
                 raise ValueError(
                     f'{name!r} is not one of our names. Write our_name = "the file\'s header", '
                     f"with our name among: {', '.join(HEADERS)}"
                 )
         return columns
+
+    @classmethod
+    def _may_be_a_signal(cls, name: str, header: str) -> bool:
+        return False
 
     @field_validator("encoding")
     @classmethod
@@ -68,7 +79,7 @@ class FeedSettings(TableSettings):
     duplicates: Literal["sum", "last"] | None = Field(
         default=None, description="what to do with rows that share a date and region"
     )
-    signal: Literal["cases", "deaths"] | None = Field(
+    signal: str | None = Field(
         default=None, description="what a wide table or hub target data counts, where the file does not say"
     )
     model: str | None = Field(default=None, min_length=1, description="of hub forecasts: the name to show")
@@ -77,3 +88,25 @@ class FeedSettings(TableSettings):
         default=None, description="whether a snapshot restates everything, only its own rows, or adds to them"
     )
     absent: Literal["zero", "missing"] | None = Field(default=None, description="what a day with no row is")
+
+    @classmethod
+    def _may_be_a_signal(cls, name: str, header: str) -> bool:
+        """Any name will do, unless it is a slip for one of ours or the pair is the wrong way round."""
+        alike = [ours for ours in HEADERS if abs(len(ours) - len(name)) <= 1]
+        slip = difflib.get_close_matches(name.lower(), alike, cutoff=0.8)
+        return _names_a_signal(name) and not slip and (header not in HEADERS or header in _VALUES)
+
+    @field_validator("signal", "indicators")
+    @classmethod
+    def _signal_names(cls, names: str | list[str] | None) -> str | list[str] | None:
+        for name in [names] if isinstance(names, str) else names or []:
+            if not _names_a_signal(name):
+                raise ValueError(
+                    f"{name!r} cannot name a signal. Give its column another name with `columns`"
+                )
+        return names
+
+
+def _names_a_signal(name: str) -> bool:
+    taken = name in _RESERVED or (name in HEADERS and name not in _OUR_COUNTS)
+    return bool(SIGNAL_NAME.fullmatch(name)) and not taken

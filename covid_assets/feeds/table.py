@@ -15,10 +15,12 @@ import pyarrow.compute as pc
 from covid_assets.errors import UserError
 from covid_assets.feeds import limits, text, typed
 from covid_assets.feeds.names import HEADERS, squeeze, tidy
-from covid_assets.feeds.settings import TableSettings
+from covid_assets.feeds.settings import FeedSettings, TableSettings
 from covid_assets.feeds.text import OVERLONG, ROW
 from covid_assets.feeds.unpack import Content, unpacked
+from covid_assets.signals import COUNTS, Subject
 
+CUMULATIVE = "cumulative_"
 _KNOWN = frozenset(squeeze(header) for name, others in HEADERS.items() for header in (name, *others))
 
 
@@ -38,13 +40,25 @@ class _Header:
 class Table:
     """A file's header, found on opening; its rows are read when asked for."""
 
-    def __init__(self, path: Path, settings: TableSettings, name: str | None = None) -> None:
+    def __init__(
+        self, path: Path, settings: TableSettings, name: str | None = None, subject: Subject | None = None
+    ) -> None:
         self.path = Path(path)
         self.settings = settings
         self.name = name or self.path.name
         #: What was assumed in reading. Layouts add to it.
         self.notes: list[str] = []
-        self._known = _KNOWN | {squeeze(header) for header in settings.columns.values()}
+        #: What the study forecasts, if the file is read for one.
+        self.subject = subject
+        self.indicators = tuple(settings.indicators) if isinstance(settings, FeedSettings) else ()
+        named = [*COUNTS, *([subject.target] if subject else []), *(set(settings.columns) - set(HEADERS))]
+        #: The counts that the file may hold.
+        self.signals = sorted({name.removeprefix(CUMULATIVE) for name in named} - set(self.indicators))
+        self.count_fields = [*self.signals, *(CUMULATIVE + signal for signal in self.signals)]
+        self._headers: dict[str, tuple[str, ...]] = (
+            dict.fromkeys([*self.indicators, *self.count_fields], ()) | HEADERS
+        )
+        self._known = _KNOWN | set(map(squeeze, [*settings.columns.values(), *self._headers]))
         with self._open() as content:
             self._header = self._find_header(content)
         self.header = [tidy(cell) for cell in self._header.cells]
@@ -111,7 +125,7 @@ class Table:
         cells[OVERLONG] = np.concatenate([batch[OVERLONG] for batch in batches])
         cells.index = pd.Index(np.concatenate([batch[ROW] for batch in batches]), name=ROW)
         for field in wanted:
-            if field in HEADERS:
+            if field in self._headers:
                 self._check_text(cells[field])
         return cells
 
@@ -146,7 +160,7 @@ class Table:
             else:
                 raise self.lacks(f"column {header!r}, which `columns` gives for `{field}`", field)
         free = {header: at for at, header in enumerate(squeezed) if at not in fields.values()}
-        for field, others in HEADERS.items():
+        for field, others in self._headers.items():
             found = [free[key] for header in (field, *others) if (key := squeeze(header)) in free]
             if found and field not in fields:
                 fields[field] = found[0]

@@ -14,7 +14,7 @@ from covid_assets.feeds.names import fold
 from covid_assets.feeds.numbers import read_numbers
 from covid_assets.feeds.places import match_regions, place_rows
 from covid_assets.feeds.regions import Regions
-from covid_assets.feeds.series import daily_counts
+from covid_assets.feeds.series import new_counts
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, blank, result
 from covid_assets.feeds.signals import file_signal
@@ -77,7 +77,7 @@ def read_wide(table: Table, settings: FeedSettings, regions: Regions | None) -> 
         "wide",
         len(cells),
         sieve.rejected(published, cells[labels]),
-        counts=in_order([daily_counts(table, rows, signal, settings, cumulative=True, revised=revised)]),
+        counts=in_order([new_counts(table, rows, signal, settings, cumulative=True, revised=revised)]),
         revised=revised,
         rows_passed_over=passed_over,
     )
