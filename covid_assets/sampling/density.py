@@ -48,7 +48,7 @@ class Density:
 
     @cached_property
     def model(self) -> stanli.Model:
-        return stanli.Model(mir=_parse(self.program), data=dict(self.data))
+        return stanli.Model(mir=_parse(self.program), data=dict(self.data), fast_math=True)
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient; minus infinity where either cannot be computed."""
@@ -87,4 +87,5 @@ class Density:
 
 @cache
 def _parse(program: Path) -> Any:
-    return stanli.stan_to_mir(program.read_text(encoding="utf-8"), include_paths=[str(program.parent)])
+    text = program.read_text(encoding="utf-8")
+    return stanli.stan_to_mir(text, include_paths=[str(program.parent)], fast_math=True)
