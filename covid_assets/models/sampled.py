@@ -34,6 +34,7 @@ def diagnostics(posterior: Posterior) -> Diagnostics:
         warm_started=posterior.warm_started,
         max_rhat=health.max_rhat,
         min_ess_bulk=health.min_ess_bulk,
+        min_ess_tail=health.min_ess_tail,
         divergences=health.divergences,
         draws=health.draws,
         gradients=posterior.gradients,
@@ -48,6 +49,6 @@ def predict_deaths(
     """NegBin2 draws around `expected`. A day that has a count keeps it, and gains only its late reports."""
     days = known.forecast_days
     reported = known.deaths[regions].reindex(days).to_numpy(float)
-    late = np.clip(1 - completeness(known, "deaths", days, regions), 0, 1)
+    late = np.clip(1 - completeness(known, known.target, days, regions), 0, 1)
     rate = expected * np.where(np.isnan(reported), 1, late) * rng.gamma(phi, 1 / phi, expected.shape)
     return np.nan_to_num(reported) + rng.poisson(rate)

@@ -128,6 +128,30 @@ def test_augmenting_scales_lags_0_to_7_from_the_snapshot_and_lists_each_change()
     assert (np.nanmax(plain.deaths), plain.adjustments) == (2, [])
 
 
+def with_spans(signal, week):
+    """`steady`, with the same lengths of report in each of the last eight weeks."""
+    return steady(spans={signal: pd.DataFrame({"North": [1] * 4 + week * 8}, DAYS[:60])})
+
+
+def test_a_region_of_weekly_counts_is_left_out_by_the_models_that_fit_them():
+    weekly = [0] * 6 + [7]
+    assert (
+        "deaths are not reported day by day" in BASE.left_out(with_spans("deaths", weekly), SETTINGS)["North"]
+    )
+    assert "cases are not" in BASE_RON.fit(with_spans("cases", weekly), SETTINGS, CONTEXT).left_out["North"]
+    assert BASE.left_out(with_spans("cases", weekly), SETTINGS) == {}
+
+
+def test_a_weekend_reported_as_one_is_no_evidence_on_its_days():
+    known = with_spans("deaths", [0, 0, 3, 1, 1, 1, 1])
+    assert BASE.left_out(known, SETTINGS) == {}
+    inputs = prepare(known, ["North"], BASE.variant, SETTINGS)
+    np.testing.assert_array_equal(inputs.deaths[-37:-30, 0], [np.nan] * 3 + [2] * 4)
+    assert {(a.kind, a.reported, a.used) for a in inputs.adjustments} == {
+        ("report of several days set aside", 6, None)
+    }
+
+
 def test_mobility_is_a_trailing_week_held_after_its_last_day():
     raw = pd.DataFrame(np.outer(np.arange(40) / 100, np.ones(6)), DAYS[:40], MOBILITY_INDICATORS)
     inputs = prepare(steady(mobility={"North": raw}), ["North"], BASE.variant, SETTINGS)

@@ -15,10 +15,14 @@ class Renewal(Model):
     section = "renewal"
     settings_type = RenewalSettings
     samples = True
+    targets = frozenset({"deaths"})
+    daily = True
+    #: The paper's models take the counts as they were published.
+    reporting = False
 
     def __init__(self, name: str, variant: Variant, description: str) -> None:
         self.name, self.variant, self.description = name, variant, description
-        self.uses = Model.uses if variant.cases else Model.uses - {"cases"}
+        self.uses = frozenset({"delays", "onset_to_death", "mobility", *["cases"] * variant.cases})
 
     def left_out(self, known: Known, settings: RenewalSettings) -> dict[str, str]:
         return reasons_to_leave_out(known, self.variant)

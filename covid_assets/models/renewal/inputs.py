@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.delays.kernels import Gamma, days_holding, discretise
-from covid_assets.models.interface import MOBILITY_INDICATORS, Adjustment, Known
-from covid_assets.models.known import completeness, smoothed_mobility
+from covid_assets.models.interface import Adjustment, Known
+from covid_assets.models.known import completeness, reports, smoothed_mobility, span_lengths
 from covid_assets.models.renewal.settings import RenewalSettings, Variant
 from covid_assets.sampling.density import Layout
+from covid_assets.signals import MOBILITY_INDICATORS
 
 MIN_DEATHS = 10
 LEAD_DAYS = 30
@@ -19,6 +20,8 @@ AUGMENTED_LAGS = 8
 #: Kernels are cut once they hold this much of their mass.
 KERNEL_MASS = 0.9995
 _LONGEST_KERNEL_DAYS = 365
+#: A series is daily if at least half of its last this many counted days were reported one by one.
+_RECENT_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -93,32 +96,42 @@ class Inputs:
 
 
 def reasons_to_leave_out(known: Known, variant: Variant) -> dict[str, str]:
-    reasons = {}
+    reasons, deaths = {}, reports(known, known.target)
+    single = deaths.where(span_lengths(known, known.target) == 1)
+    daily_deaths = _daily(known, known.target)
+    daily_cases = _daily(known, "cases") if variant.cases and known.cases is not None else {}
     for region in known.regions.index:
-        deaths = known.deaths[region]
-        tenth = _tenth_death(deaths)
-        if tenth is None:
+        tenth = _tenth_death(deaths[region])
+        if not daily_deaths[region]:
+            reasons[region] = "its deaths are not reported day by day, and this model needs them to be"
+        elif tenth is None:
             reasons[region] = f"fewer than {MIN_DEATHS} deaths so far"
-        elif not (deaths[deaths.index > tenth] >= 0).any():
+        elif not (single.loc[single.index > tenth, region] >= 0).any():
             reasons[region] = f"no count yet for any day after its {MIN_DEATHS}th death"
         elif variant.cases and (known.cases is None or not known.cases[region].sum() > 0):
             reasons[region] = "no cases had been published, and this model needs them"
+        elif variant.cases and not daily_cases[region]:
+            reasons[region] = "its cases are not reported day by day, and this model needs them to be"
     return reasons
 
 
 def prepare(known: Known, regions: list[str], variant: Variant, settings: RenewalSettings) -> Inputs:
-    tenth = pd.DatetimeIndex([_tenth_death(known.deaths[region]) for region in regions])
+    death_reports = reports(known, known.target)
+    tenth = pd.DatetimeIndex([_tenth_death(death_reports[region]) for region in regions])
     starts = tenth - pd.Timedelta(days=LEAD_DAYS)
     days = pd.date_range(starts.min(), known.forecast_days[-1])
     in_likelihood = days.to_numpy()[:, None] > tenth.to_numpy()
     adjustments: list[Adjustment] = []
 
-    def counts(signal: str, reported: pd.DataFrame) -> np.ndarray:
-        reported = reported[regions].reindex(days).where(in_likelihood)
-        used = reported.where(reported >= 0).round()
-        adjustments.extend(
-            Adjustment.between(signal, "negative count set aside", reported, used, reported < 0)
-        )
+    def counts(signal: str) -> np.ndarray:
+        reported = reports(known, signal)[regions].reindex(days).where(in_likelihood)
+        several = (span_lengths(known, signal)[regions].reindex(days) > 1) & reported.notna()
+        used = reported.where((reported >= 0) & ~several).round()
+        for kind, where in (
+            ("negative count set aside", (reported < 0) & ~several),
+            ("report of several days set aside", several),
+        ):
+            adjustments.extend(Adjustment.between(signal, kind, reported, used, where))
         if variant.augmented:
             share = completeness(known, signal, days, regions, lags=AUGMENTED_LAGS)
             reported, used = used, (used / share).round()
@@ -126,11 +139,11 @@ def prepare(known: Known, regions: list[str], variant: Variant, settings: Renewa
             adjustments.extend(Adjustment.between(signal, "scaled for late reports", reported, used, changed))
         return used.to_numpy(float)
 
-    deaths = counts("deaths", known.deaths)
+    deaths = counts(known.target)
     cases = np.full_like(deaths, np.nan)
     fatality_ratio = np.full(len(regions), settings.ifr)
     if variant.cases and known.cases is not None:
-        cases = counts("cases", known.cases)
+        cases = counts("cases")
         if not variant.overestimate:
             fatality_ratio = (
                 known.deaths[regions].clip(lower=0).sum() / known.cases[regions].sum()
@@ -150,6 +163,12 @@ def prepare(known: Known, regions: list[str], variant: Variant, settings: Renewa
         _kernel(Gamma(settings.incubation_mean_days, settings.incubation_cv), known.onset_to_death),
         adjustments,
     )
+
+
+def _daily(known: Known, signal: str) -> dict[str, bool]:
+    counted, alone = known.signals[signal].notna(), span_lengths(known, signal) == 1
+    recent = counted & (counted[::-1].cumsum()[::-1] <= _RECENT_DAYS)
+    return dict(zip(counted.columns, 2 * (recent & alone).sum() >= recent.sum(), strict=True))
 
 
 def _tenth_death(deaths: pd.Series) -> pd.Timestamp | None:
