@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from covid_assets.signals import disease_in
+
 
 @dataclass(frozen=True)
 class Gamma:
@@ -22,7 +24,13 @@ GENERATION_INTERVAL = Gamma(6.5, 0.62)
 INFECTION_TO_ONSET = Gamma(5.1, 0.86)
 DEFAULT_ONSET_TO_DEATH = Gamma(17.8, 0.45)
 
+_GENERATION_INTERVALS = {"influenza": Gamma(3.2, 0.6), "RSV": Gamma(7.5, 0.3)}
 _STEPS_PER_DAY = 100
+
+
+def generation_interval(disease: str) -> Gamma:
+    """That of COVID-19, for any disease that has none of its own."""
+    return _GENERATION_INTERVALS.get(disease_in(disease) or "", GENERATION_INTERVAL)
 
 
 def discretise(first: Gamma, second: Gamma | None = None, *, days: int) -> np.ndarray:
