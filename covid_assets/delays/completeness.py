@@ -80,7 +80,7 @@ def _for_regions(rows: pd.DataFrame, regions: pd.Index, period: int, first_lag: 
     per_week = max(7 // period, 1)
     steps = steps_of(rows, regions, period, first_lag, lag[-1] + 1)
     if (steps.gap <= lag[-1]).any():
-        steps = steps.without_lumps(2 * per_week)
+        steps = steps.without_restatements(2 * per_week).without_lumps(2 * per_week)
         weight = 0.5 ** (steps.age / _HALF_LIFE_DAYS)
         if period == 1:
             weight *= np.where(steps.age % 7, _OTHER_WEEKDAY_WEIGHT, 1)

@@ -9,6 +9,8 @@ import pandas as pd
 _LUMP = 3.0
 #: With fewer steps than this, a region's habit cannot be told from an exception.
 _STEPS_TO_TELL = 3
+#: The least change in the log of old counts that can be a restatement.
+_RESTATED = 0.05
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,15 @@ class Steps:
     gap: np.ndarray
     #: [step]: how many days before the latest snapshot the step began.
     age: np.ndarray
+
+    def without_restatements(self, recent: int) -> "Steps":
+        """Without changes that moved old counts about as much as the `recent` ones, as no delay does."""
+        new, old = (
+            np.log((self.after[:, lags].sum(axis=1) + 20) / (self.before[:, lags].sum(axis=1) + 20))
+            for lags in (slice(recent), slice(recent, None))
+        )
+        restated = (np.abs(old) > _RESTATED) & (np.abs(new) < 1.5 * np.abs(old))
+        return replace(self, before=np.where(restated[:, None], self.after, self.before))
 
     def without_lumps(self, recent: int) -> "Steps":
         """With changes that are far beyond the region's habit cut down to it: they will not come again.

@@ -10,10 +10,10 @@ from covid_assets.spans import weekly_totals
 #: Earlier weeks, which show how much a week tells of the next.
 _WEEKS_BEFORE = 8
 #: The least standard deviation of a week's log rate, given the week before and the other regions.
-_LEAST_CHANGE = 0.15
+_LEAST_CHANGE = 0.22
 #: Surprises in reporting have Student's t tails, and regions share this part of their variance.
 _FREEDOM, _SHARED = 4, 0.25
-_SCALE = 0.9
+_SCALE = 0.95
 
 
 def weekly_nowcast(known: Known, regions: list[str], predicted: np.ndarray, context: Context) -> np.ndarray:
