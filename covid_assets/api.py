@@ -15,10 +15,12 @@ from pydantic import ValidationError
 from covid_assets.errors import UserError
 from covid_assets.models.interface import Context, Diagnostics, Forecast, Known, Model
 from covid_assets.models.registry import get_model
-from covid_assets.outputs import forecast_tables, subtotal, total_tables
+from covid_assets.outputs import check_forecast, forecast_tables, subtotal, total_tables
 from covid_assets.pipeline.ingest import ingest
 from covid_assets.pipeline.week import Week
+from covid_assets.reporting import guard
 from covid_assets.schema import TABLES
+from covid_assets.signals import DEFAULT_DISEASE, DEFAULT_TARGET, spoken
 from covid_assets.store.home import Home
 from covid_assets.study import Study
 
@@ -60,20 +62,23 @@ def forecast(
     engine: str = "auto",
     seed: int = 1,
     previous: Result | None = None,
+    target: str = DEFAULT_TARGET,
+    disease: str = DEFAULT_DISEASE,
 ) -> Result:
-    """Forecast deaths in all regions together, from what `counts` says was known on `forecast_date`.
+    """Forecast a count in all regions together, from what `counts` says was known on `forecast_date`.
 
     Args:
         counts: In any layout that a feed may have, such as `date, region, deaths, cases`. With `as_of`,
             reporting delays are estimated too.
         population: By region; or a table of regions, as in a study.
         model: A model's name, or your own `Model`.
-        forecast_date: By default, the last day on which deaths were published.
+        forecast_date: By default, the last day on which the target was published.
         mobility: In the layout of Google's reports, for one area.
         reading: Keys of a study's `[[feeds]]` table, for `counts`.
         settings: Keys of the model's table in a study.
         sampling: Keys of a study's `[sampling]` table.
         previous: An earlier result of the same model, to start the sampler from.
+        target: The count to forecast, as in a study.
 
     Raises:
         UserError: The input cannot be used; the message says why.
@@ -88,8 +93,10 @@ def forecast(
 
     with TemporaryDirectory(prefix="covid-assets-") as scratch:
         folder = Path(scratch)
-        feeds = [{**(reading or {}), "path": _saved(counts, folder / "counts")}]
-        feeds += [] if mobility is None else [{"path": _saved(mobility, folder / "mobility")}]
+        feeds = [{**(reading or {}), "snapshot": False, "path": _saved(counts, folder / "counts")}]
+        feeds += (
+            [] if mobility is None else [{"snapshot": False, "path": _saved(mobility, folder / "mobility")}]
+        )
         keys = {
             "name": "DataFrame",
             "path": folder / "study",
@@ -101,9 +108,12 @@ def forecast(
             "sampling": sampling or {},
             "engine": engine,
             "seed": seed,
+            "target": target,
+            "disease": disease,
         }
         try:
             study = Study.model_validate(keys)
+            study.check_model(model)
             model_settings = model.settings_type.model_validate(settings or {})
             known, rejected = _read(study, model, study.weeks.first if forecast_date else None)
         except ValidationError as error:
@@ -113,11 +123,18 @@ def forecast(
             raise UserError(str(error).removeprefix(f"{folder / 'study'}: ")) from None
 
     context = Context(
-        study.seed, min(os.cpu_count() or 1, study.sampling.chains), study.engine, study.sampling
+        study.seed,
+        min(os.cpu_count() or 1, study.sampling.chains),
+        study.engine,
+        study.sampling,
+        shared_seed=study.seed,
     )
     if previous and previous.model == model.name and previous.diagnostics.converged:
         context = replace(context, previous=previous.draws.warm_start)
     draws = model.fit(known, model_settings, context)
+    if model.reporting:
+        check_forecast(model.name, known, draws)
+        draws = guard(known, draws)
     tables = _tables(model.name, known, draws) | {"rejected_rows": rejected}
     for caveat in _caveats(known, draws, len(rejected), study.checks.max_age_days):
         warnings.warn(caveat, ForecastWarning, stacklevel=2)
@@ -136,10 +153,12 @@ def _read(study: Study, model: Model, day: date | None) -> tuple[Known, pd.DataF
     """What the model may know, and the rows that were rejected."""
     home = Home(study.path.parent / "home")
     snapshots = ingest(study, home)
-    published = snapshots.frame("SELECT as_of FROM snapshots WHERE signal = 'deaths'")["as_of"]
+    published = snapshots.frame("SELECT as_of FROM snapshots WHERE signal = $target", target=study.target)[
+        "as_of"
+    ]
     first, last = published.min().date(), published.max().date()
     if day and day < first:
-        raise UserError(f"no deaths had been published by {day}: the first were on {first}")
+        raise UserError(f"no {study.subject.noun} had been published by {day}: the first were on {first}")
     known = Week(study, home, snapshots, day or last).known(uses=model.inputs)
     return known, snapshots.frame("SELECT * EXCLUDE (file_id) FROM rejected_rows")
 
@@ -157,12 +176,16 @@ def _tables(model: str, known: Known, draws: Forecast) -> dict[str, pd.DataFrame
 
 def _caveats(known: Known, draws: Forecast, rejected: int, max_age_days: int) -> list[str]:
     caveats = [f"{region} was left out: {reason}" for region, reason in draws.left_out.items()]
+    caveats += [f"{flag.region}: {flag.detail}" for flag in draws.flags]
+    caveats += [f"{found.region}: {found.detail}" for found in known.adjustments if found.serious]
     if rejected:
         caveats.append(f"{rejected} of the rows could not be used; see result['rejected_rows']")
     if (
-        age := (known.forecast_date - known.published.get("deaths", known.forecast_date)).days
+        age := (known.forecast_date - known.published.get(known.target, known.forecast_date)).days
     ) > max_age_days:
-        caveats.append(f"the latest deaths were published {age} days before the forecast date")
+        caveats.append(
+            f"the latest {spoken(known.target)} were published {age} days before the forecast date"
+        )
     if not draws.diagnostics.converged:
         caveats.append(f"the fit did not converge: {draws.diagnostics.problem}")
     return caveats

@@ -36,7 +36,8 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     home_help = "the folder for all state (default: $COVID_ASSETS_HOME, or .covid-assets)"
     parser = _Parser(
-        prog="covid-assets", description="Weekly forecasts of deaths from constantly revised counts."
+        prog="covid-assets",
+        description="Weekly forecasts of deaths or admissions from constantly revised counts.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('covid-assets')}")
     parser.add_argument("--home", metavar="DIR", help=home_help)

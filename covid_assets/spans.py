@@ -4,20 +4,31 @@ import numpy as np
 import pandas as pd
 
 
-def _ends(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell, the row on which its report ends, and that report's length."""
+def report_ends(lengths: np.ndarray) -> np.ndarray:
+    """For each cell, the row on which its report ends."""
     rows = np.arange(len(lengths))[:, None]
-    ends = np.minimum.accumulate(np.where(lengths > 0, rows, len(lengths) - 1)[::-1], axis=0)[::-1]
+    return np.minimum.accumulate(np.where(lengths > 0, rows, len(lengths) - 1)[::-1], axis=0)[::-1]
+
+
+def _ends(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`report_ends`, and each of those reports' length."""
+    ends = report_ends(lengths)
     return ends, np.maximum(np.take_along_axis(lengths, ends, axis=0), 1)
 
 
+def spans_from(stated: np.ndarray) -> np.ndarray:
+    """Spans from each report's length on its last day, and 0 on other days. No report overlaps another."""
+    rows = np.arange(len(stated))[:, None]
+    ends, length = _ends(stated)
+    covered = (stated == 0) & (ends - rows < length) & (np.take_along_axis(stated, ends, axis=0) > 0)
+    last_end = np.maximum.accumulate(np.where(stated > 0, rows, -1), axis=0)
+    room = rows - np.vstack([np.full((1, stated.shape[1]), -1), last_end[:-1]])
+    return np.where(covered, 0, np.clip(stated, 1, room)).astype(stated.dtype)
+
+
 def lengths_of(stated: pd.DataFrame) -> pd.DataFrame:
-    """Spans from each report's length on its last day, and NaN on days with no report."""
-    lengths = stated.fillna(0).to_numpy(dtype=np.int64)
-    ends, length = _ends(lengths)
-    covered = ends - np.arange(len(lengths))[:, None] < length
-    covered &= np.take_along_axis(lengths, ends, axis=0) > 0
-    return pd.DataFrame(np.where(covered, lengths, 1), stated.index, stated.columns)
+    """`spans_from` for a frame, with NaN on the days on which no report ends."""
+    return pd.DataFrame(spans_from(stated.fillna(0).to_numpy(dtype=np.int64)), stated.index, stated.columns)
 
 
 def shared_out(totals: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +56,7 @@ def weekly_totals(counts: pd.DataFrame, spans: pd.DataFrame | None = None) -> pd
 
     A report belongs to the week that holds its middle day, and a week is whole if its reports cover 7 days.
     """
-    if spans is None:
+    if spans is None or counts.empty:
         return counts.resample("W-SAT").sum(min_count=7)
     totals, lengths = report_totals(counts, spans).to_numpy(), spans.to_numpy()
     saturdays = pd.date_range(counts.index[0], counts.index[-1] + pd.Timedelta(days=6), freq="W-SAT")

@@ -1,7 +1,6 @@
 """A study: one TOML file, validated, with its calendar and its models."""
 
 import difflib
-import tomllib
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -12,13 +11,18 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from covid_assets.errors import UserError
+from covid_assets.feeds.names import HEADERS
 from covid_assets.models import registry
 from covid_assets.models.interface import Model
 from covid_assets.section import Section
+from covid_assets.signals import COUNTS, DEFAULT_TARGET
 from covid_assets.study_file import StudyFile
+from covid_assets.study_text import read_toml
 
 WEEK = timedelta(days=7)
 ALL_REGIONS = "all"
+#: The most regions that a model which can be `batched` fits at once.
+BATCH_REGIONS = 250
 
 _S = TypeVar("_S", bound=BaseModel)
 
@@ -35,7 +39,15 @@ class Study(StudyFile):
         return self.weeks.last is None
 
     def now(self) -> datetime:
-        return datetime.now(ZoneInfo(self.timezone))
+        if not self.clock:
+            return datetime.now(ZoneInfo(self.timezone))
+        try:
+            told = datetime.fromisoformat(self.locate(self.clock).read_text(encoding="utf-8").strip())
+        except (OSError, ValueError):
+            raise UserError(
+                f"{self.path}: the clock {self.clock} must hold a time like 2021-03-01T07:00"
+            ) from None
+        return told.replace(tzinfo=ZoneInfo(self.timezone))
 
     def today(self) -> date:
         return self.now().date()
@@ -48,10 +60,15 @@ class Study(StudyFile):
     def scopes(self, regions: pd.DataFrame, model: Model) -> dict[str, list[str]]:
         """The regions that a model fits together, by the scope's name."""
         if model.one_scope or self.pooling == "all":
-            return {ALL_REGIONS: list(regions.index)}
-        if self.pooling == "none":
+            pooled = {ALL_REGIONS: regions}
+        elif self.pooling == "none":
             return {name: [name] for name in regions.index}
-        return {str(group): list(rows.index) for group, rows in regions.groupby("group")}
+        else:
+            pooled = {str(group): rows for group, rows in regions.groupby("group")}
+        scopes = {}
+        for name, rows in pooled.items():
+            scopes |= _batches(name, rows) if model.batched else {name: list(rows.index)}
+        return scopes
 
     def locate(self, path: str) -> Path:
         """A path of the study file, which is relative to that file."""
@@ -59,7 +76,37 @@ class Study(StudyFile):
 
     @property
     def model_names(self) -> list[str]:
-        return list(dict.fromkeys(self.models or registry.DEFAULT_MODELS))
+        """Without `models`, those of the defaults that suit the target and its feeds."""
+        if self.models:
+            return list(dict.fromkeys(self.models))
+        periods = {feed.period for feed in self.feeds if not feed.indicators}
+        weekly = bool(periods - {None, "day"})
+        if self.target == DEFAULT_TARGET and not weekly:
+            return list(registry.DEFAULT_MODELS)
+        models = map(self.model, registry.DEFAULT_MODELS)
+        return [m.name for m in models if self._can_forecast(m) and not (m.daily and weekly)]
+
+    @property
+    def plan_with(self) -> str:
+        """The model whose forecast is the study's."""
+        names = self.model_names
+        return next((name for name in registry.TO_PLAN_WITH if name in names), names[0])
+
+    def check_models(self, names: Iterable[str]) -> None:
+        """Refuse a model that is unknown, or cannot forecast the target."""
+        for name in names:
+            self.check_model(self.model(name))
+
+    def check_model(self, model: Model) -> None:
+        if not self._can_forecast(model):
+            others = [name for name in registry.BUILT_IN if self._can_forecast(self.model(name))]
+            raise UserError(
+                f"the model {model.name} forecasts only {' or '.join(sorted(model.targets or ()))}, "
+                f"not {self.subject.noun}; those that can are {', '.join(others)}"
+            )
+
+    def _can_forecast(self, model: Model) -> bool:
+        return model.targets is None or self.target in model.targets
 
     @property
     def plugin_sources(self) -> tuple[str, ...]:
@@ -74,13 +121,24 @@ class Study(StudyFile):
         return _validated(model.settings_type, table, self.path, model.section)
 
 
+def _batches(scope: str, regions: pd.DataFrame) -> dict[str, list[str]]:
+    """A large scope dealt out by population, so that each batch is a sample of the whole."""
+    count = -(-len(regions) // BATCH_REGIONS)
+    if count == 1:
+        return {scope: list(regions.index)}
+    batch = (regions["population"].rank(method="first", ascending=False) - 1) % count
+    return {f"{scope} {n + 1}/{count}": list(regions.index[batch == n]) for n in range(count)}
+
+
 def load_study(path: str | Path) -> Study:
     """Read a study file. Whatever is wrong with it is raised as one `UserError`."""
     path = Path(path).expanduser().absolute()
-    keys = {"name": path.stem, **_read_toml(path)}
+    keys = {"name": path.stem, **read_toml(path)}
     sections = {key: keys.pop(key) for key in list(keys) if key not in StudyFile.model_fields}
     study = Study(path=path, sections=sections, **dict(_validated(StudyFile, keys, path)))
     try:
+        _check_target(study)
+        study.check_models(study.model_names)
         models = [study.model(name) for name in study.model_names]
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
@@ -96,15 +154,19 @@ def load_study(path: str | Path) -> Study:
     return study
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise UserError(f"cannot read the study file {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise UserError(f"{path} is not a study file: it must be TOML, saved as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path} is not valid TOML: {error}") from None
+def _check_target(study: Study) -> None:
+    if study.target in study.indicators:
+        raise UserError(f"target = {study.target!r} is an indicator, and only a count can be forecast")
+    given = [name.removeprefix("cumulative_") for feed in study.feeds for name in feed.columns]
+    named = [
+        *COUNTS,
+        *(name for name in given if name not in HEADERS),
+        *(feed.signal for feed in study.feeds),
+    ]
+    if study.target not in named and (
+        close := difflib.get_close_matches(study.target.lower(), COUNTS, 1, 0.8)
+    ):
+        raise UserError(f"target = {study.target!r} is not known; did you mean {close[0]}?")
 
 
 def _validated(kind: type[_S], keys: Any, path: Path, section: str | None = None) -> _S:
@@ -125,6 +187,8 @@ def _describe(kind: type[BaseModel], problem: Mapping[str, Any], section: str | 
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "model_type":
         message = "it must be a table"
+    if problem["type"] == "list_type" and where == "feeds":
+        return "feeds: a feed's heading has two brackets a side: write [[feeds]], not [feeds]"
     shown = "" if isinstance(problem["input"], dict | list) else f" = {str(problem['input'])!r}"
     return f"{where}{shown}: {message[0].lower()}{message[1:]}"
 

@@ -4,7 +4,7 @@ from datetime import date, time
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from covid_assets.delays.kernels import DEFAULT_ONSET_TO_DEATH
 from covid_assets.sampling.settings import EngineName, SamplingSettings
@@ -81,6 +81,9 @@ class StudyFile(Section):
     seed: int = Field(default=1, ge=0)
     timezone: str = "UTC"
     simulated: bool = False
+    clock: str | None = Field(
+        default=None, description="a file that holds the time, in place of the real one"
+    )
     sampling: SamplingSettings = Field(default_factory=SamplingSettings)
     onset_to_death: OnsetToDeathSettings = Field(default_factory=OnsetToDeathSettings)
     downloads: Downloads = Field(default_factory=Downloads)
@@ -96,6 +99,13 @@ class StudyFile(Section):
     def indicators(self) -> frozenset[str]:
         """The signals that are no counts."""
         return frozenset(name for feed in self.feeds for name in feed.indicators)
+
+    @field_validator("clock")
+    @classmethod
+    def _only_simulated(cls, path: str | None, other: ValidationInfo) -> str | None:
+        if path and not other.data.get("simulated"):
+            raise ValueError("only a study with simulated = true may have a clock of its own")
+        return path
 
     @field_validator("target")
     @classmethod

@@ -9,14 +9,26 @@ WITH by_region AS (
     WHERE region <> 'total'
     GROUP BY ALL
 ),
-weekly AS (
+pooled AS (
     SELECT
         model, against,
         sum(targets)::INTEGER AS weekly_targets,
-        nullif(sum(own_wis), 0) / nullif(sum(other_wis), 0) AS wis_ratio,
-        nullif(sum(own_log_wis), 0) / nullif(sum(other_log_wis), 0) AS log_wis_ratio,
-        geomean(CASE WHEN own_wis > 0 AND other_wis > 0 THEN own_wis / other_wis END) AS relative_wis
+        CASE WHEN least(sum(own_wis), sum(other_wis)) > 1e-9 THEN sum(own_wis) / sum(other_wis) END AS wis_ratio,
+        CASE
+            WHEN least(sum(own_log_wis), sum(other_log_wis)) > 1e-9 THEN sum(own_log_wis) / sum(other_log_wis)
+        END AS log_wis_ratio
     FROM by_region
+    GROUP BY ALL
+),
+-- One score near zero would decide a geometric mean, so such a region takes the ratio of all together.
+weekly AS (
+    SELECT
+        pooled.*,
+        geomean(CASE
+            WHEN least(own_wis, other_wis) < 0.05 * targets THEN wis_ratio
+            ELSE least(greatest(own_wis / other_wis, 0.1), 10)
+        END) AS relative_wis
+    FROM by_region JOIN pooled USING (model, against)
     GROUP BY ALL
 ),
 daily AS (

@@ -20,6 +20,13 @@ summary AS (
 nowcast AS (
     SELECT model, weighted_avg(COLUMNS('_mae$'), days) FROM nowcast_scores WHERE region <> 'total' GROUP BY ALL
 ),
+weekly_nowcast AS (
+    SELECT model, avg(wis) AS weekly_nowcast_wis, avg(reported_error) AS weekly_reported_error
+    FROM weekly_nowcast_scores
+    WHERE region <> 'total' AND reported IS NOT NULL
+    GROUP BY ALL
+),
+weeks AS (SELECT model, count(DISTINCT forecast_date)::INTEGER AS weeks_scored FROM weekly_scores GROUP BY ALL),
 cumulative AS (
     SELECT
         model,
@@ -43,10 +50,14 @@ SELECT
     natural_scale / coalesce((SELECT natural_scale FROM skill WHERE model = 'baseline'), 1) AS relative_skill,
     log_scale / coalesce((SELECT log_scale FROM skill WHERE model = 'baseline'), 1) AS log_relative_skill,
     nowcast.* EXCLUDE (model),
-    cumulative.* EXCLUDE (model)
+    cumulative.* EXCLUDE (model),
+    weekly_nowcast.* EXCLUDE (model),
+    coalesce(weeks_scored, 0) AS weeks_scored
 FROM summary
 FULL JOIN fitted USING (model)
 LEFT JOIN skill USING (model)
 LEFT JOIN nowcast USING (model)
 LEFT JOIN cumulative USING (model)
-ORDER BY relative_skill NULLS LAST, model
+LEFT JOIN weekly_nowcast USING (model)
+LEFT JOIN weeks USING (model)
+ORDER BY relative_wis NULLS LAST, relative_skill NULLS LAST, model

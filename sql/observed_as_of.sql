@@ -13,7 +13,8 @@ cells AS (
     FROM latest JOIN series_regions USING (signal, series)
 ),
 stated AS (
-    SELECT signal, region, date, max(as_of) AS since, arg_max_null(value, as_of) AS value
+    SELECT signal, region, date, max(as_of) AS since, arg_max_null(value, as_of) AS value,
+        arg_max(days, as_of) AS days
     FROM observation_changes
     WHERE as_of <= day::DATE
     GROUP BY signal, region, date
@@ -27,12 +28,13 @@ SELECT
         WHEN gap.as_of IS NOT NULL AND (cells.date BETWEEN gap.kept_from AND gap.kept_to) IS NOT TRUE THEN NULL
         WHEN stated.since IS NULL THEN 0
         ELSE stated.value
-    END AS value
+    END AS value,
+    coalesce(stated.days, 1) AS days
 FROM cells
 LEFT JOIN stated
     ON stated.signal = cells.signal AND stated.region = cells.region AND stated.date = cells.date
 LEFT JOIN snapshot_gaps AS gap
     ON gap.signal = cells.signal AND gap.region = cells.region AND gap.as_of = cells.as_of
-WHERE cells.revised OR stated.since IS NOT NULL;
+WHERE (cells.revised OR stated.since IS NOT NULL) AND stated.days IS DISTINCT FROM 0;
 
 COMMENT ON MACRO TABLE observed_as_of IS 'The rows of observations that were current on the given day.';

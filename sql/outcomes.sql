@@ -1,5 +1,5 @@
--- What came to pass on each day that a forecast or its nowcast speaks of. A day that the truth does not
--- cover has no row. A total is set against the regions that it adds up, and only if all of them are known.
+-- What came to pass on each day that a forecast or its nowcast speaks of. A day that has no count
+-- of its own has no row. A total is set against the regions that it adds up, and only if all of them are known.
 WITH days AS (
     SELECT model, forecast_date, region, date FROM forecasts
     UNION ALL
@@ -7,7 +7,8 @@ WITH days AS (
 ),
 counts AS (
     SELECT date, region, deaths, sum(deaths) OVER (PARTITION BY region ORDER BY date) AS cumulative
-    FROM truth
+    FROM true_reports
+    QUALIFY true_reports.days = 1
 )
 SELECT days.*, deaths AS observed, cumulative AS observed_cumulative
 FROM days JOIN counts USING (region, date)

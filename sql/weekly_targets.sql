@@ -1,17 +1,11 @@
--- Each weekly quantile beside the week's deaths, for the weeks of which the truth has all seven days.
-WITH own_weeks AS (
-    SELECT
-        model, forecast_date, region, date + (6 - dayofweek(date))::INTEGER AS week_ending,
-        sum(observed) AS observed
-    FROM outcomes
-    GROUP BY ALL
-    HAVING count(*) = 7
-),
-regional_weeks AS (
-    SELECT region, date + (6 - dayofweek(date))::INTEGER AS week_ending, sum(deaths) AS observed
-    FROM truth
-    GROUP BY ALL
-    HAVING count(deaths) = 7
+-- Each weekly quantile beside the week's true count. A peer's total is set against all the regions.
+WITH regional_weeks AS (
+    FROM weekly_truth
+    UNION ALL
+    SELECT 'total', week_ending, sum(observed)
+    FROM weekly_truth
+    GROUP BY week_ending
+    HAVING count(*) = (SELECT count(DISTINCT region) FROM true_reports)
 ),
 rounds AS (
     SELECT DISTINCT forecast_date, week_ending, horizon_weeks FROM weekly_forecast_quantiles
@@ -33,7 +27,7 @@ submissions AS (
 SELECT
     model, forecast_date, region, week_ending, horizon_weeks, quantile_level, value, observed,
     converged, regions_left_out
-FROM weekly_forecast_quantiles JOIN own_weeks USING (model, forecast_date, region, week_ending)
+FROM weekly_forecast_quantiles JOIN weekly_outcomes USING (model, forecast_date, region, week_ending)
 UNION ALL
 SELECT
     CASE WHEN model IN (SELECT model FROM forecast_regions) THEN model || ' (peer)' ELSE model END,

@@ -4,12 +4,14 @@ import argparse
 import shutil
 import sys
 
+from covid_assets.commands.locating import add_study_argument, published_home
 from covid_assets.errors import UserError
 
 _MAX_ROWS_SHOWN = 200
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_study_argument(parser)
     parser.add_argument("query", metavar="QUERY", help="SQL, or - to read it from standard input")
     parser.add_argument("--csv", action="store_true", help="print every row as CSV, for scripts")
 
@@ -20,11 +22,10 @@ def run(args: argparse.Namespace) -> int:
 
     from covid_assets.csv_output import write_csv
     from covid_assets.store.database import open_read_only
-    from covid_assets.store.home import Home
 
     query = sys.stdin.read() if args.query == "-" else args.query
     try:
-        with open_read_only(Home.at(args.home).published()) as connection:
+        with open_read_only(published_home(args).database) as connection:
             if (result := connection.sql(query)) is None:
                 return 0
             if not args.csv:

@@ -6,6 +6,7 @@ import pandas as pd
 from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Context, Forecast, Known, Model
 from covid_assets.models.known import completeness
 from covid_assets.section import Section
+from covid_assets.signals import spoken
 
 _HISTORY_WEEKS = 12
 # The spread of weekly log changes that is assumed without history, and how many weeks it counts for.
@@ -18,18 +19,22 @@ _LARGEST_LOG_SD = 1.0
 class Flat(Model):
     name = "flat"
     description = "The mean of the last 7 covered days before the snapshot's own date, carried forward."
+    version = 2
     uses = frozenset({"delays"})
+    batched, warm_starts = True, False
 
     def fit(self, known: Known, settings: Section, context: Context) -> Forecast:
         rng = np.random.default_rng(context.seed)
-        regions = [name for name in known.regions.index if known.deaths[name].notna().any()]
-        left_out = {name: "no count of deaths is known" for name in known.regions.index.difference(regions)}
+        regions = [name for name in known.regions.index if known.counts[name].notna().any()]
+        reason = f"no count of {spoken(known.target)} is known"
+        left_out = dict.fromkeys(known.regions.index.difference(regions), reason)
         if not regions:
             return Forecast.empty(known, left_out)
         # Regions share half of their drift, or the total's intervals would be far too narrow.
-        drifts = (rng.standard_normal((len(regions), DRAWS)) + rng.standard_normal(DRAWS)) / np.sqrt(2)
-        days = known.deaths.index.union(known.forecast_days)
-        shares = pd.DataFrame(completeness(known, "deaths", days, regions), days, regions).clip(0.05, 1)
+        common = np.random.default_rng([context.shared_seed, 1]).standard_normal(DRAWS)
+        drifts = (rng.standard_normal((len(regions), DRAWS)) + common) / np.sqrt(2)
+        days = known.counts.index.union(known.forecast_days)
+        shares = pd.DataFrame(completeness(known, known.target, days, regions), days, regions).clip(0.05, 1)
         draws = [_region_draws(known, name, shares[name], drifts[i], rng) for i, name in enumerate(regions)]
         expected, predicted = np.stack(draws, axis=-1)
         return Forecast(regions, known.forecast_days, expected, predicted, left_out=left_out)
@@ -38,25 +43,31 @@ class Flat(Model):
 def _region_draws(
     known: Known, region: str, share_reported: pd.Series, drift: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Expected and predicted deaths, [2, draw, day]. The mean is the flat line; the spread is its record."""
-    days, published = known.forecast_days, pd.Timestamp(known.published.get("deaths", known.forecast_date))
-    covered = known.deaths[region].dropna()
-    history = covered[covered.index < published] if covered.index[0] < published else covered
+    """Expected and predicted counts, [2, draw, day]. The mean is the flat line; the spread is its record."""
+    days, published = (
+        known.forecast_days,
+        pd.Timestamp(known.published.get(known.target, known.forecast_date)),
+    )
+    covered = known.counts[region].dropna()
+    # The snapshot's own day has hardly begun to be counted, unless it ends a longer report.
+    spans = known.spans.get(known.target)
+    is_whole = spans is not None and spans[region].get(published, 1) > 1
+    history = covered if is_whole or covered.index[0] >= published else covered[covered.index < published]
     week = history.iloc[-7:]
-    deaths = max(week.sum(), 0)
+    count = max(week.sum(), 0)
 
     shortfall = np.log(share_reported[week.index].mean())
     weeks_on = np.maximum((days - week.index.mean()).days.to_numpy(), 0) / 7
     drift_sd = _weekly_sd(history.to_numpy()) * weeks_on**_DRIFT_EXPONENT
     log_sd = np.minimum(np.hypot(drift_sd, shortfall), _LARGEST_LOG_SD)
-    # Half a death is added, so that a week with none does not promise that there will never be one.
-    rate = rng.gamma(deaths + 0.5, size=(DRAWS, 1)) * np.exp(drift[:, None] * log_sd)
+    # Half a count is added, so that a week with none does not promise that there will never be one.
+    rate = rng.gamma(count + 0.5, size=(DRAWS, 1)) * np.exp(drift[:, None] * log_sd)
     rate /= rate.mean(axis=0) * len(week)
     # The line runs through the counts as reported, but the intervals must hold those finally reported.
-    expected, rate = rate * deaths, rate * (deaths + 0.5) / np.exp(shortfall)
+    expected, rate = rate * count, rate * (count + 0.5) / np.exp(shortfall)
 
     noise = _daily_noise(history.to_numpy())
-    reported = known.deaths[region].reindex(days[:NOWCAST_DAYS]).reindex(days).to_numpy()
+    reported = known.counts[region].reindex(days[:NOWCAST_DAYS]).reindex(days).to_numpy()
     to_come = 1 - share_reported[days].to_numpy()
     rate *= np.where(np.isnan(reported), 1, to_come) * rng.gamma(1 / noise, noise, size=rate.shape)
     return np.stack([expected, np.nan_to_num(reported) + rng.poisson(rate)])
@@ -69,7 +80,7 @@ def _recent_weeks(counts: np.ndarray) -> np.ndarray:
 
 
 def _weekly_sd(counts: np.ndarray) -> float:
-    """How much the log of weekly deaths has changed from week to week, beyond Poisson noise."""
+    """How much the log of weekly counts has changed from week to week, beyond Poisson noise."""
     totals = _recent_weeks(counts).sum(axis=1) + 0.5
     excess = np.diff(np.log(totals)) ** 2 - 1 / totals[1:] - 1 / totals[:-1]
     return float(

@@ -247,6 +247,8 @@ class Model(ABC):
     reporting: bool = True
     #: Whether a scope of very many regions may be fitted as several, each a sample of the whole.
     batched: bool = False
+    #: Whether a fit may start from that of the week before. If not, its weeks are fitted side by side.
+    warm_starts: bool = True
     #: Models so like it that their fits of the same week are good places to start from.
     siblings: tuple[str, ...] = ()
     #: Whether it runs Stan, and so depends on the engine and on `[sampling]`.

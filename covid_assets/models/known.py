@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from covid_assets.models.interface import MOBILITY_INDICATORS, Known
+from covid_assets.models.interface import Known
+from covid_assets.signals import MOBILITY_INDICATORS
 from covid_assets.spans import report_totals, weekly_totals
 
 

@@ -37,6 +37,10 @@ DEFAULT_MODELS = (
 )
 
 
+#: The first of these that a study runs gives its forecast.
+TO_PLAN_WITH = ("ensemble", "adaptive", "empirical")
+
+
 def get_model(name: str, plugins: Sequence[str | Path] = ()) -> Model:
     """A built-in model, one in the files or modules `plugins`, or one from an installed package."""
     return _built_in(name) if name in BUILT_IN else _find_plugin(name, plugins).model

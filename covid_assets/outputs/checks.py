@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.errors import UserError
-from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Estimate, Forecast, Known
+from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, NOWCAST_WEEKS, Estimate, Forecast, Known
 
 
 class InvalidForecast(UserError):
@@ -38,6 +38,11 @@ def _problems(known: Known, forecast: Forecast) -> Iterator[str]:
         # A nowcast day may repeat a negative correction in the feed.
         if where := _first((draws[:, NOWCAST_DAYS:] < 0).any(axis=0), days[NOWCAST_DAYS:], regions):
             yield f"has negative `{name}` draws, {where}"
+    if (weeks := forecast.weekly_nowcast) is not None:
+        shape = (DRAWS, NOWCAST_WEEKS, len(regions))
+        if not _is_numeric(weeks) or weeks.shape != shape:
+            yield f"needs `weekly_nowcast` of shape {shape} (draw, week, region), not {_described(weeks)}"
+        yield from _estimate_problems("weekly_nowcast", Estimate(known.nowcast_weeks, weeks), regions)
     for quantity, estimate in forecast.estimates.items():
         yield from _estimate_problems(quantity, estimate, regions)
 

@@ -1,18 +1,21 @@
 """Summarising draws as rows. Regions and `total` both come through here."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from covid_assets.models.interface import NOWCAST_DAYS, Estimate, Forecast, Known
+from covid_assets.models.interface import NOWCAST_DAYS, NOWCAST_WEEKS, Estimate, Forecast, Known
+from covid_assets.models.known import span_lengths
+from covid_assets.spans import weekly_totals
 
 #: The forecast hubs' 23 levels.
 QUANTILE_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 WINDOW_DAYS = (7, 30)
 SATURDAY = 5
+_BLOCK_REGIONS = 64
 
 _INTERVALS = {
     "median": 0.5,
@@ -35,22 +38,41 @@ class Draws:
     predicted: np.ndarray
     #: [nowcast day, region]: the counts as known, NaN where missing.
     reported: np.ndarray
-    #: [region]: the deaths known before the nowcast days.
+    #: [region]: the count known before the nowcast days.
     earlier: np.ndarray
     estimates: Mapping[str, Estimate]
+    #: [draw, week, region] and [week, region]: the weeks that are nowcast, finally and as known, or NaN.
+    weekly_nowcast: np.ndarray | None = None
+    weekly_reported: np.ndarray | None = None
+    #: [region], NaN where there is none.
+    thresholds: np.ndarray | None = None
 
     @classmethod
-    def of(cls, known: Known, forecast: Forecast) -> "Draws":
-        regions, recent = list(forecast.regions), known.forecast_days[:NOWCAST_DAYS]
-        deaths = known.deaths[regions]
+    def of(cls, known: Known, forecast: Forecast, block: slice = slice(None)) -> "Draws":
+        """Of all the forecast's regions, or of a block of them."""
+        regions, recent = list(forecast.regions)[block], known.forecast_days[:NOWCAST_DAYS]
+        published, spans = known.as_published[regions], span_lengths(known, known.target)[regions]
+        predicted = np.asarray(forecast.predicted[..., block], dtype=float)
+        weeks = weekly_totals(published, spans.reindex(published.index, fill_value=1)).reindex(
+            known.nowcast_weeks
+        )
+        if forecast.weekly_nowcast is None:
+            nowcast = _added_up(known, known.counts[regions], spans, predicted)
+        else:
+            nowcast = np.asarray(forecast.weekly_nowcast[..., block], dtype=float)
+        # What the reporting layer moved or set aside stays in the running total.
+        lately = known.counts[regions].reindex(recent).sum()
         return cls(
             known.forecast_date,
             regions,
-            np.asarray(forecast.expected, dtype=float),
-            np.asarray(forecast.predicted, dtype=float),
-            deaths.reindex(recent).to_numpy(dtype=float),
-            deaths[deaths.index < recent[0]].sum().to_numpy(dtype=float),
-            forecast.estimates,
+            np.asarray(forecast.expected[..., block], dtype=float),
+            predicted,
+            published.where(spans == 1).reindex(recent).to_numpy(dtype=float),
+            (published[published.index <= recent[-1]].sum() - lately).to_numpy(dtype=float),
+            {name: replace(own, draws=own.draws[..., block]) for name, own in forecast.estimates.items()},
+            nowcast,
+            weeks.to_numpy(dtype=float),
+            known.regions.reindex(index=regions, columns=["threshold"]).to_numpy(dtype=float)[:, 0],
         )
 
     @property
@@ -65,12 +87,31 @@ class Draws:
         return {"date": self.dates(self.horizons), "horizon": self.horizons}
 
 
+def _added_up(known: Known, counts: pd.DataFrame, spans: pd.DataFrame, predicted: np.ndarray) -> np.ndarray:
+    """The nowcast weeks: their counts, and what `predicted` adds to them. NaN where neither has a day."""
+    weeks, recent = known.nowcast_weeks, known.forecast_days[:NOWCAST_DAYS]
+    days = pd.date_range(end=weeks[-1], periods=7 * len(weeks))
+    daily = counts.reindex(days)
+    daily[days >= recent[0]] = daily[days >= recent[0]].fillna(0)
+    so_far = weekly_totals(counts, spans).reindex(weeks).fillna(weekly_totals(daily)).to_numpy(dtype=float)
+    late = predicted[:, :NOWCAST_DAYS] - counts.reindex(recent).fillna(0).to_numpy(dtype=float)
+    member = (recent - days[0]).days.to_numpy() // 7 == np.arange(len(weeks))[:, None]
+    return so_far + member @ late
+
+
+def in_blocks(known: Known, forecast: Forecast) -> Iterator[Draws]:
+    """So that the copies that summaries need stay small, however many regions there are."""
+    for start in range(0, max(len(forecast.regions), 1), _BLOCK_REGIONS):
+        yield Draws.of(known, forecast, slice(start, start + _BLOCK_REGIONS))
+
+
 def summarise(draws: Draws, model: str, *, converged: bool, regions_left_out: int) -> dict[str, pd.DataFrame]:
     """The rows of every table that is made from draws."""
     tables = {
         "forecasts": _daily_means(draws),
         "forecast_quantiles": _quantile_rows(draws.regions, draws.future, draws.predicted[:, NOWCAST_DAYS:]),
-        "weekly_forecast_quantiles": _weekly_quantiles(draws),
+        **_weeks(draws),
+        "weekly_nowcast_quantiles": _weekly_nowcasts(draws),
         "forecast_windows": _windows(draws),
         "cumulative_scenarios": _cumulative(draws),
         "nowcasts": _nowcasts(draws),
@@ -126,12 +167,35 @@ def _daily_means(draws: Draws) -> pd.DataFrame:
     return _rows(draws.regions, draws.future, mean=mean, expected_lower=lower, expected_upper=upper)
 
 
-def _weekly_quantiles(draws: Draws) -> pd.DataFrame:
+def _weeks(draws: Draws) -> dict[str, pd.DataFrame]:
     first_saturday = (SATURDAY - draws.forecast_date.weekday() - 1) % 7 + 1
     saturdays = draws.horizons[first_saturday - 1 :: 7]
     days = NOWCAST_DAYS - 1 + saturdays[:, None] - np.arange(7)
     steps = {"week_ending": draws.dates(saturdays), "horizon_weeks": np.arange(1, len(saturdays) + 1)}
-    return _quantile_rows(draws.regions, steps, draws.predicted[:, days].sum(axis=2).clip(min=0))
+    totals = draws.predicted[:, days].sum(axis=2).clip(min=0)
+    threshold = np.broadcast_to(np.nan if draws.thresholds is None else draws.thresholds, totals.shape[1:])
+    above = np.where(np.isnan(threshold), np.nan, (totals > threshold).mean(axis=0))
+    return {
+        "weekly_forecast_quantiles": _quantile_rows(draws.regions, steps, totals),
+        "weekly_forecasts": _rows(
+            draws.regions,
+            steps,
+            mean=totals.mean(axis=0),
+            threshold=threshold,
+            probability_above_threshold=above,
+        ),
+    }
+
+
+def _weekly_nowcasts(draws: Draws) -> pd.DataFrame:
+    if draws.weekly_nowcast is None or draws.weekly_reported is None:
+        return pd.DataFrame(columns=["region", "week_ending", "quantile_level", "value", "reported"])
+    back = (draws.forecast_date.weekday() - SATURDAY) % 7 + 7 * np.arange(NOWCAST_WEEKS)[::-1]
+    rows = _quantile_rows(
+        draws.regions, {"week_ending": draws.dates(-back)}, draws.weekly_nowcast.clip(min=0)
+    )
+    rows["reported"] = np.repeat(draws.weekly_reported.T.ravel(), len(QUANTILE_LEVELS))
+    return rows.dropna(subset="value")
 
 
 def _windows(draws: Draws) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from covid_assets.models.interface import Adjustment, Forecast, Known
 from covid_assets.outputs.checks import InvalidForecast, check_forecast
-from covid_assets.outputs.rows import Draws, keyed, summarise
+from covid_assets.outputs.rows import in_blocks, keyed, summarise
 from covid_assets.schema import TABLES
 
 #: What every fit has rows for, or an empty frame.
@@ -14,6 +14,8 @@ FORECAST_TABLES = (
     "forecasts",
     "forecast_quantiles",
     "weekly_forecast_quantiles",
+    "weekly_forecasts",
+    "weekly_nowcast_quantiles",
     "forecast_windows",
     "cumulative_scenarios",
     "nowcasts",
@@ -38,8 +40,11 @@ def forecast_tables(model: str, known: Known, forecast: Forecast) -> dict[str, p
         "forecast_regions": _regions(known, forecast).assign(converged=converged),
         **forecast.tables,
     }
+    blocks = [
+        summarise(part, model, converged=converged, regions_left_out=0) for part in in_blocks(known, forecast)
+    ]
     return {
-        **summarise(Draws.of(known, forecast), model, converged=converged, regions_left_out=0),
+        **{name: pd.concat([block[name] for block in blocks], ignore_index=True) for name in blocks[0]},
         **{name: keyed(rows, model, known.forecast_date) for name, rows in others.items()},
         "forecast_flags": _flags(model, known, forecast),
     }

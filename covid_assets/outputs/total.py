@@ -7,24 +7,27 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Estimate, Forecast, Known
-from covid_assets.outputs.rows import Draws, keyed, summarise
+from covid_assets.outputs.rows import Draws, in_blocks, keyed, summarise
 
 TOTAL = "total"
 
 Subtotal = Mapping[str, np.ndarray]
 
-_COUNTS = ("expected", "predicted", "reported", "earlier")
+_COUNTS = ("expected", "predicted", "reported", "earlier", "weekly_nowcast", "weekly_reported")
 # Rt does not add up, but it is the ratio of two things that do.
 _RT_NUMERATOR, _RT_DENOMINATOR = "rt:infections", "rt:infectiousness"
 
 
 def subtotal(known: Known, forecast: Forecast) -> dict[str, np.ndarray]:
     """What `total_tables` needs of one scope's forecast, as arrays that can be stored without pickling."""
-    draws = Draws.of(known, forecast)
+    sums = [
+        {name: getattr(draws, name).sum(axis=-1, keepdims=True) for name in _COUNTS}
+        for draws in in_blocks(known, forecast)
+    ]
     arrays = {
-        "regions": np.array(draws.regions, dtype=str),
+        "regions": np.array(forecast.regions, dtype=str),
         "converged": np.array(forecast.diagnostics.converged),
-        **{name: getattr(draws, name).sum(axis=-1, keepdims=True) for name in _COUNTS},
+        **{name: np.sum([block[name] for block in sums], axis=0) for name in _COUNTS},
     }
     for quantity, estimate in _additive(forecast).items():
         summed = np.nansum(estimate.draws, axis=2, dtype=float)
@@ -43,7 +46,9 @@ def total_tables(
     coverage["included"] = coverage["region"].isin([str(name) for part in parts for name in part["regions"]])
     tables = {"total_regions": keyed(coverage, model, forecast_date)}
     if parts:
-        counts = {name: np.sum([part[name] for part in parts], axis=0) for name in _COUNTS}
+        # Fits of format 1 have no weekly nowcast.
+        held = [name for name in _COUNTS if all(name in part for part in parts)]
+        counts = {name: np.sum([part[name] for part in parts], axis=0) for name in held}
         tables |= summarise(
             Draws(forecast_date, [TOTAL], estimates=_added_estimates(parts), **counts),
             model,

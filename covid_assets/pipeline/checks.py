@@ -13,16 +13,20 @@ from covid_assets.study import Study
 #: Each is a query in sql/checks/.
 DATA_CHECKS = {
     "fresh": "Each signal's latest snapshot is at most checks.max_age_days old.",
-    "few_rows_rejected": "No file has more than checks.max_rejected_share of its rows rejected.",
+    "few_rows_rejected": "No file has more than checks.max_rejected_share of its rows or counts rejected.",
     "totals_do_not_shrink": "No region's total falls by more than checks.max_shrink_share.",
     "no_backlogs": "No day has more than checks.backlog_factor times the usual count.",
-    "snapshots_are_whole": "No snapshot lacks a region or is cut short.",
+    "snapshots_are_whole": "No snapshot lacks a region or is cut short. If a feed means to, set its `versions`.",
     "every_region_reports": "Every region has had a count above zero.",
+    "no_days_absent": 'No days lack rows amid a steady flow. Set absent = "missing", or "zero" if they had none.',
+    "no_region_renamed": "No region's rows stop just as an unknown name starts.",
+    "counts_fit_population": "No region has counted more than its population could give.",
 }
 FIT_CHECKS = {
     "converged": "The fit passed its diagnostics.",
     "quantiles_are_ordered": "The stored quantiles are finite, and never fall as the level rises.",
-    "data_are_fresh": "The deaths that it saw were at most checks.max_age_days old.",
+    "plausible": "No region's forecast was flagged as implausible.",
+    "data_are_fresh": "The counts that it saw were at most checks.max_age_days old.",
 }
 
 # In a live study old faults pass out of sight, so that a new one stands out.
@@ -49,6 +53,7 @@ def check_data(study: Study, snapshots: Snapshots) -> list[Finding]:
     latest = max(snapshots.published().values())
     parameters = study.checks.model_dump() | {
         "today": min(study.weeks.last or date.max, study.today()),
+        "target": study.target,
         "since": latest - _RECENT if study.live else date.min,
     }
     findings = []
@@ -70,9 +75,11 @@ def check_fit(study: Study, fit: StoredFit) -> list[Finding]:
         for table, day in (("forecast_quantiles", "date"), ("weekly_forecast_quantiles", "week_ending"))
         if len(rows := fit.table(table))
     ]
+    flags = fit.table("forecast_flags")
     return [
         Finding("converged", diagnostics[:0] if fit.converged else diagnostics),
         Finding("quantiles_are_ordered", pd.concat(disordered) if disordered else pd.DataFrame()),
+        Finding("plausible", flags.loc[flags["model"] == fit.key.model, ["region", "flag", "detail"]]),
         Finding("data_are_fresh", pd.DataFrame([] if fresh else [{"data_as_of": seen, "age_days": age}])),
     ]
 

@@ -18,9 +18,19 @@ from covid_assets.store.raw import Collection, raw_path
 from covid_assets.store.readings import Claims, Reading
 from covid_assets.store.series import SeriesWriter, find_series
 from covid_assets.store.snapshots import FILE_TABLES, SNAPSHOT_TABLES, SNAPSHOT_VIEWS, Snapshots
+from covid_assets.store.versions import Shape
 from covid_assets.study import Study
 
-_CODE = ("feeds/**/*.py", "store/grid.py", "store/readings.py", "store/series.py", "schema/inputs.py")
+_CODE = (
+    "feeds/**/*.py",
+    "store/grid.py",
+    "store/readings.py",
+    "store/renaming.py",
+    "store/series.py",
+    "store/versions.py",
+    "spans.py",
+    "schema/inputs.py",
+)
 _QUERIES = (*SNAPSHOT_VIEWS, "daily_digests")
 
 
@@ -50,7 +60,7 @@ def is_ingested(study: Study, home: Home) -> bool:
 def snapshots_of(study: Study, home: Home) -> Snapshots:
     """The snapshots as they were last ingested; if that was not from this study's feeds, ingested now."""
     stored = Snapshots.open(home)
-    if stored and stored.feeds == feeds_digest(study) and stored.code == _code():
+    if stored and stored.feeds == _feeds(study) and stored.code == _code():
         return stored
     return ingest(study, home)
 
@@ -59,9 +69,13 @@ def _code() -> str:
     return digest(code_digest(*_CODE), [sql_file(name) for name in _QUERIES])
 
 
+def _feeds(study: Study) -> str:
+    return digest(feeds_digest(study), asdict(study.subject))
+
+
 def _version(study: Study, collection: Collection) -> str:
     sources = [asdict(source) for source in (*collection.regions, *collection.sources)]
-    return digest(_code(), feeds_digest(study), sources)
+    return digest(_code(), _feeds(study), sources)
 
 
 def _build(
@@ -70,33 +84,38 @@ def _build(
     for table in SNAPSHOT_TABLES:
         connection.execute(TABLES[table].create_sql())
     regions = read_source_regions(study, home, collection.regions)
-    insert(
-        connection, "regions", regions.table[TABLES["regions"].column_names[1:]].reset_index(names="region")
+    table = regions.table.reset_index(names="region")
+    table = table.reindex(columns=TABLES["regions"].column_names)
+    insert(connection, "regions", table.assign(name=table["name"].astype(object).fillna(table["region"])))
+    if code := getattr(regions, "total_code", None):
+        insert(connection, "region_total", pd.DataFrame({"code": [code]}))
+    regions_id = digest(
+        collection.regions[0].sha256, study.regions.model_dump(exclude={"path"}), asdict(study.subject)
     )
-
-    regions_id = digest(collection.regions[0].sha256, study.regions.model_dump(exclude={"path"}))
     readings: dict[str, Reading] = {}
     for source in collection.sources:
         feed = study.feeds[source.feed or 0]
         settings = feed.model_dump(exclude={"path"})
         file_id = digest(asdict(source) | {"feed": None}, settings, regions_id)
-        readings.setdefault(file_id, Reading(home, source, feed, regions, file_id))
+        readings.setdefault(file_id, Reading(home, source, feed, regions, file_id, study.subject))
     known = earlier.get("files", {})
     for file_id, reading in readings.items():
         if file_id in known:
             reading.claims = {
-                signal: Claims(int(bits, 16), days) for signal, (bits, days) in known[file_id].items()
+                signal: Claims(int(bits, 16), days, {day: Shape(*shape) for day, shape in shapes.items()})
+                for signal, (bits, days, shapes) in known[file_id].items()
             }
         elif data := reading.read():
             _insert_file(connection, home, reading, data)
     if unchanged := [file_id for file_id in readings if file_id in known]:
-        for table in ("feed_files", *FILE_TABLES):
+        for table in ("feed_files", "renamed_regions", *FILE_TABLES):
             copy = f"INSERT INTO {table} SELECT * FROM earlier.{table} WHERE file_id IN (SELECT unnest(?))"
             connection.execute(copy, [unchanged])
 
     every_series = find_series(list(readings.values()), len(regions.table))
-    if not any(series.signal == study.target for series in every_series):
-        raise UserError(f"{study.path}: {_why_no_deaths(connection)}")
+    signals = sorted({series.signal for series in every_series})
+    if study.target not in signals:
+        raise UserError(f"{study.path}: {_why_no_target(connection, study, signals)}")
     steps: dict[str, Any] = {}
     for position, series in enumerate(every_series, start=1):
         number = sum(other.signal == series.signal for other in every_series[:position])
@@ -104,9 +123,12 @@ def _build(
 
     for name in _QUERIES:
         connection.execute(sql_file(name))
+    parameters = {"target": study.target, "indicators": sorted(study.indicators)}
+    connection.execute(f"INSERT INTO signals {sql_file('signals')}", parameters)
     files = {
         file_id: {
-            signal: (hex(claims.regions), claims.snapshots) for signal, claims in reading.claims.items()
+            signal: (hex(claims.regions), claims.snapshots, claims.shapes)
+            for signal, claims in reading.claims.items()
         }
         for file_id, reading in readings.items()
     }
@@ -115,7 +137,7 @@ def _build(
         [
             _version(study, collection),
             _code(),
-            feeds_digest(study),
+            _feeds(study),
             sum(reading.was_read for reading in readings.values()),
             json.dumps({"files": files, "steps": steps}),
         ],
@@ -134,17 +156,24 @@ def _insert_file(connection: DuckDBPyConnection, home: Home, reading: Reading, d
         "rows_passed_over": data.rows_passed_over,
         "rows_rejected": len(data.rejected),
         "notes": data.notes,
+        "count_rejected_share": getattr(data, "count_rejected_share", None),
     }
     insert(connection, "feed_files", pd.DataFrame([keys | summary]))
     for table, attribute in FILE_TABLES.items():
         if (rows := getattr(data, attribute)) is not None:
             rows = rows if table == "rejected_rows" else reading.known_rows(rows)
             insert(connection, table, rows.assign(**keys))
+    if reading.renamed is not None:
+        insert(connection, "renamed_regions", reading.renamed.assign(**keys))
 
 
-def _why_no_deaths(connection: DuckDBPyConnection) -> str:
+def _why_no_target(connection: DuckDBPyConnection, study: Study, signals: list[str]) -> str:
     commonest = connection.execute(
         "SELECT file, reason, count(*) AS n FROM rejected_rows GROUP BY ALL ORDER BY n DESC LIMIT 1"
     ).fetchone()
     hint = " ({2} rows of {0} were rejected: {1})".format(*commonest) if commonest else ""
-    return f"no feed has a usable row with deaths or cumulative_deaths, so there is nothing to forecast{hint}"
+    target, counts = study.target, [name for name in signals if name not in study.indicators]
+    if counts and not commonest:
+        hint = f". The feeds count {', '.join(counts)}: set `target` to one of those"
+        hint += f', or name the column of {target} with columns = {{ {target} = "its header" }}'
+    return f"no feed has a usable row with {target} or cumulative_{target}, so there is nothing to forecast{hint}"

@@ -10,69 +10,127 @@ from covid_assets.schema.columns import (
     HORIZON_WEEKS,
     MODEL,
     QUANTILE_LEVEL,
+    REGION,
     WEEK_ENDING,
     intervals,
 )
 from covid_assets.schema.table import Column, Table
 
 _REGION = Column("region", "VARCHAR", "The region.")
+_NAME = Column("name", "VARCHAR", "What people call the region.")
+_THRESHOLD = (
+    Column("threshold", "DOUBLE", "The region's threshold; NULL if it has none."),
+    Column("probability_above_threshold", "DOUBLE", "The chance that the week's {target} pass it."),
+)
 
 TABLES = (
     Table(
         "forecasts",
-        "Expected daily deaths. The bounds leave out day-to-day noise: plan with forecast_quantiles.",
+        "Expected daily {target}. The bounds leave out day-to-day noise: plan with forecast_quantiles.",
         (
             *FORECAST_KEY,
             DATE,
             HORIZON,
-            Column("mean", "DOUBLE", "The mean of expected deaths on that day."),
-            Column("expected_lower", "DOUBLE", "The 2.5% quantile of expected deaths."),
-            Column("expected_upper", "DOUBLE", "The 97.5% quantile of expected deaths."),
+            Column("mean", "DOUBLE", "The mean of expected {target} on that day."),
+            Column("expected_lower", "DOUBLE", "The 2.5% quantile of expected {target}."),
+            Column("expected_upper", "DOUBLE", "The 97.5% quantile of expected {target}."),
             *FLAGS,
         ),
     ),
     Table(
         "forecast_quantiles",
-        "Predictive quantiles of the daily deaths that will finally be reported.",
-        (*FORECAST_KEY, DATE, HORIZON, QUANTILE_LEVEL, Column("value", "DOUBLE", "Deaths that day."), *FLAGS),
+        "Predictive quantiles of the daily {target} that will finally be reported.",
+        (
+            *FORECAST_KEY,
+            DATE,
+            HORIZON,
+            QUANTILE_LEVEL,
+            Column("value", "DOUBLE", "The {target} that day."),
+            *FLAGS,
+        ),
     ),
     Table(
         "weekly_forecast_quantiles",
-        "Predictive quantiles of deaths in whole weeks. A week's days up to the forecast date are nowcast.",
+        "Predictive quantiles of {target} in whole weeks. A week's days up to the forecast date are nowcast.",
         (
             *FORECAST_KEY,
             WEEK_ENDING,
             HORIZON_WEEKS,
             QUANTILE_LEVEL,
-            Column("value", "DOUBLE", "Deaths that week."),
+            Column("value", "DOUBLE", "The {target} that week."),
             *FLAGS,
         ),
     ),
     Table(
+        "weekly_forecasts",
+        "The mean of each week's {target}, and their chance of passing the region's threshold.",
+        (
+            *FORECAST_KEY,
+            WEEK_ENDING,
+            HORIZON_WEEKS,
+            Column("mean", "DOUBLE", "The predictive mean."),
+            *_THRESHOLD,
+            *FLAGS,
+        ),
+    ),
+    Table(
+        "weekly_nowcast_quantiles",
+        "What the {target} of the last four weeks that had ended by the forecast date will finally total.",
+        (
+            *FORECAST_KEY,
+            WEEK_ENDING,
+            QUANTILE_LEVEL,
+            Column("value", "DOUBLE", "The {target} that week."),
+            Column("reported", "DOUBLE", "The week's count as it stood; NULL if it was not whole."),
+            *FLAGS,
+        ),
+    ),
+    Table(
+        "outlook",
+        "This week's forecast to plan with, rounded. It is empty when there is none: never last week's.",
+        (
+            REGION,
+            _NAME,
+            WEEK_ENDING,
+            Column("median", "BIGINT", "The week's {target} are as likely to be above this as below."),
+            Column("lower_90", "BIGINT", "The lower bound of their central 90% interval."),
+            Column("upper_90", "BIGINT", "The upper bound of their central 90% interval."),
+            *_THRESHOLD,
+            Column("caution", "VARCHAR", "Why the row should be doubted; NULL if nothing is known."),
+            MODEL,
+            FORECAST_DATE,
+        ),
+    ),
+    Table(
+        "threshold_chances",
+        "The rows of outlook whose region has a threshold.",
+        (*FORECAST_KEY, _NAME, WEEK_ENDING, *_THRESHOLD, Column("caution", "VARCHAR", "As in outlook.")),
+    ),
+    Table(
         "forecast_windows",
-        "Deaths in the 7 and the 30 days after the forecast date, with predictive intervals.",
+        "The {target} in the 7 and the 30 days after the forecast date, with predictive intervals.",
         (
             *FORECAST_KEY,
             Column("window_days", "INTEGER", "7 or 30. A window longer than the horizon has no row."),
             Column("last_date", "DATE", "The window's last day."),
-            Column("mean", "DOUBLE", "Expected deaths in the window: the sum of forecasts.mean."),
-            *intervals("the deaths that will be reported"),
+            Column("mean", "DOUBLE", "Expected {target} in the window: the sum of forecasts.mean."),
+            *intervals("the {target} that will be reported"),
             Column(
                 "probability_rising",
                 "DOUBLE",
-                "The chance that expected daily deaths are higher in the window than in the week before.",
+                "The chance that expected daily {target} are higher in the window than in the week before.",
             ),
             *FLAGS,
         ),
     ),
     Table(
         "cumulative_scenarios",
-        "Deaths since the feed's first day: those known, the nowcast, then the forecast.",
+        "The {target} since the feed's first day: those known, the nowcast, then the forecast.",
         (
             *FORECAST_KEY,
             DATE,
             HORIZON,
-            Column("low", "DOUBLE", "The low scenario: the 2.5% quantile of cumulative expected deaths."),
+            Column("low", "DOUBLE", "The low scenario: the 2.5% quantile of cumulative expected {target}."),
             Column("middle", "DOUBLE", "The middle scenario: their mean."),
             Column("high", "DOUBLE", "The high scenario: their 97.5% quantile."),
             Column("lower_95", "DOUBLE", "The 2.5% predictive quantile, which includes day-to-day noise."),
@@ -82,12 +140,16 @@ TABLES = (
     ),
     Table(
         "nowcasts",
-        "The deaths that will finally be reported for the 14 days up to the forecast date.",
+        "The {target} that will finally be reported for the 14 days up to the forecast date.",
         (
             *FORECAST_KEY,
             DATE,
             Column("days_back", "INTEGER", "Days from date to forecast_date."),
-            Column("reported", "DOUBLE", "The count as known on the forecast date; NULL if there was none."),
+            Column(
+                "reported",
+                "DOUBLE",
+                "The count as known on the forecast date; NULL if the day had none of its own.",
+            ),
             Column("mean", "DOUBLE", "The mean of the final count."),
             *intervals("the final count"),
             *FLAGS,

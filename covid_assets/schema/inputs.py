@@ -8,16 +8,18 @@ AS_OF = Column("as_of", "DATE", "The day it was published: the snapshot's date, 
 FILE = Column("file", "VARCHAR", "The file's path in the study, or its address.")
 FILE_ID = Column("file_id", "VARCHAR", "A hash of the file and of how it was read; joins to feed_files.")
 _REGION = Column("region", "VARCHAR", "The region, as the table of regions spells it.")
-_SIGNAL = Column("signal", "VARCHAR", "'cases' or 'deaths'.")
+_SIGNAL = Column("signal", "VARCHAR", "What is counted or measured; the table signals lists them.")
 _SERIES = Column(
     "series", "INTEGER", "1, unless feeds give the signal for separate regions; see series_regions."
 )
+DAYS = Column("days", "INTEGER", "How many days, up to and including date, the row covers: 7 for a week.")
 _COUNT = (
     AS_OF,
     DATE,
     _REGION,
     _SIGNAL,
-    Column("value", "DOUBLE", "The day's count; NULL where it is missing."),
+    Column("value", "DOUBLE", "The count, or an indicator's level; NULL where it is missing."),
+    DAYS,
 )
 _MEAN_DAYS = Column("mean_days", "DOUBLE", "The mean number of days from onset to death.")
 _CV = Column("cv", "DOUBLE", "The standard deviation of those days, divided by their mean.")
@@ -31,6 +33,25 @@ TABLES = (
             Column("population", "DOUBLE", "People who live there."),
             Column("group", "VARCHAR", "Regions of one group are fitted together."),
             Column("expected_deaths", "DOUBLE", "Age-standardised expected deaths, where given."),
+            Column(
+                "name", "VARCHAR", "What people call it: the region itself, unless the table gives a name."
+            ),
+            Column("threshold", "DOUBLE", "Weekly {target} whose chance of being passed is reported."),
+        ),
+    ),
+    Table(
+        "region_total",
+        "The row of the table of regions that is the sum of the others, if any. It is the region 'total'.",
+        (Column("code", "VARCHAR", "What the publisher calls it."),),
+    ),
+    Table(
+        "signals",
+        "Everything that the feeds count or measure.",
+        (
+            Column("signal", "VARCHAR", "Its name."),
+            Column("kind", "VARCHAR", "'count', or 'indicator' for a share or level, which is never summed."),
+            Column("is_target", "BOOLEAN", "Whether it is what the study forecasts."),
+            Column("days", "INTEGER", "How many days most of its latest reports cover."),
         ),
     ),
     Table(
@@ -40,7 +61,7 @@ TABLES = (
     ),
     Table(
         "observation_changes",
-        "The counts that differ from the snapshot before: how observations is stored.",
+        "The counts that differ from the snapshot before: how observations is stored. A row whose days is 0 lies inside a longer report.",
         _COUNT,
     ),
     Table(
@@ -60,7 +81,66 @@ TABLES = (
         ),
     ),
     Table(
-        "series_regions", "The regions that each series of snapshots speaks for.", (_SIGNAL, _SERIES, _REGION)
+        "series_regions",
+        "The regions that each series of snapshots speaks for.",
+        (
+            _SIGNAL,
+            _SERIES,
+            _REGION,
+            Column("versions", "VARCHAR", "How they are read: 'whole', 'partial' or 'increments'."),
+        ),
+    ),
+    Table(
+        "absent_days",
+        "Days without rows amid a steady flow. They read as zero, unless the feed sets absent.",
+        (
+            AS_OF,
+            _SIGNAL,
+            _REGION,
+            Column("first_date", "DATE", "The first such day."),
+            Column("last_date", "DATE", "The last."),
+        ),
+    ),
+    Table(
+        "renamed_regions",
+        "Regions whose rows stop just as an unknown name starts. Their later days are missing.",
+        (
+            FILE_ID,
+            FILE,
+            AS_OF,
+            _SIGNAL,
+            _REGION,
+            Column("new_name", "VARCHAR", "The unknown name."),
+            Column("since", "DATE", "The first day that the region lacks."),
+        ),
+    ),
+    Table(
+        "hidden_counts",
+        "Small counts that a feed gives only as a range. They are NULL in observations.",
+        (
+            FILE_ID,
+            FILE,
+            AS_OF,
+            DATE,
+            _REGION,
+            _SIGNAL,
+            DAYS,
+            Column("low", "DOUBLE", "The least that it can be."),
+            Column("high", "DOUBLE", "The most that it can be."),
+        ),
+    ),
+    Table(
+        "unplaced_counts",
+        "The counts of rows that name none of the regions.",
+        (
+            FILE_ID,
+            FILE,
+            AS_OF,
+            DATE,
+            Column("place", "VARCHAR", "What the rows name instead."),
+            _SIGNAL,
+            Column("value", "DOUBLE", "Their new counts."),
+        ),
     ),
     Table(
         "snapshot_gaps",
@@ -90,6 +170,9 @@ TABLES = (
             Column("rows_rejected", "BIGINT", "Rows that are in rejected_rows."),
             Column("rows_passed_over", "BIGINT", "Rows about other areas or targets, not in rows_read."),
             Column("notes", "VARCHAR[]", "What was assumed or changed in reading it."),
+            Column(
+                "count_rejected_share", "DOUBLE", "The share of a signal's count in rejected rows, at most."
+            ),
         ),
     ),
     Table(
@@ -153,7 +236,12 @@ TABLES = (
     ),
     Table(
         "truth",
-        "The deaths that forecasts are scored against: the snapshot of weeks.truth, or else the latest.",
-        (DATE, _REGION, Column("deaths", "DOUBLE", "The day's deaths; NULL where they are missing.")),
+        "The {target} that forecasts are scored against: the snapshot of weeks.truth, or else the latest.",
+        (
+            DATE,
+            _REGION,
+            Column("deaths", "DOUBLE", "The {target}, as every table calls them; NULL where missing."),
+            DAYS,
+        ),
     ),
 )

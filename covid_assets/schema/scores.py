@@ -23,8 +23,8 @@ def _numbers(**comments: str) -> tuple[Column, ...]:
 _FORMS = {
     "": "of the mean (the paper's pred)",
     "_conf": "averaged over the two bounds (the paper's conf)",
-    "_lower": "of the 2.5% bound of expected deaths",
-    "_upper": "of the 97.5% bound of expected deaths",
+    "_lower": "of the 2.5% bound of expected {target}",
+    "_upper": "of the 97.5% bound of expected {target}",
 }
 _ERRORS = tuple(
     Column(f"{measure}{days}{suffix}", "DOUBLE", f"{measure.upper()} over days 1 to {days}, {form}.")
@@ -33,11 +33,11 @@ _ERRORS = tuple(
     for suffix, form in _FORMS.items()
 )
 _WIS = _numbers(
-    wis="The weighted interval score of weekly deaths, in deaths. Lower is better.",
+    wis="The weighted interval score of weekly {target}, in {target}. Lower is better.",
     dispersion="The part of wis that is due to the intervals' width.",
-    overprediction="The part of wis that is due to forecasting too many deaths.",
+    overprediction="The part of wis that is due to forecasting too many {target}.",
     underprediction="The part of wis that is due to forecasting too few.",
-    log_wis="The same score on log(1 + deaths), where small and large regions count alike.",
+    log_wis="The same score on log(1 + {target}), where small and large regions count alike.",
     log_dispersion="The part of log_wis that is due to width.",
     log_overprediction="The part of log_wis that is due to forecasting too many.",
     log_underprediction="The part of log_wis that is due to forecasting too few.",
@@ -89,8 +89,16 @@ TABLES = (
             *_NOWCAST_ERRORS,
             *_numbers(
                 cumulative_overlap="The mean of cumulative_scores.overlap, on days that the truth covers.",
-                cumulative_coverage="The share of those days with cumulative deaths inside the 95% interval.",
+                cumulative_coverage="The share of those days with cumulative {target} inside the 95% interval.",
                 cumulative_log_length="The mean of cumulative_scores.log_length on those days.",
+                weekly_nowcast_wis="The mean of weekly_nowcast_scores.wis, on weeks that had a count.",
+                weekly_reported_error="The mean of weekly_nowcast_scores.reported_error on the same weeks.",
+            ),
+            Column("weeks_scored", "INTEGER", "How many weeks' forecasts were scored. Under 4 is no record."),
+            Column(
+                "in_real_time",
+                "BOOLEAN",
+                "True for forecasts issued in their own week; false for a backtest.",
             ),
         ),
     ),
@@ -114,9 +122,9 @@ TABLES = (
             Column("targets", "INTEGER", "How many daily forecasts were scored."),
             *_numbers(
                 rmse="The root mean squared error of the mean.",
-                rmse_conf="The same, averaged over the two bounds of expected deaths.",
+                rmse_conf="The same, averaged over the two bounds of expected {target}.",
                 mae="The mean absolute error of the mean.",
-                mae_conf="The same, averaged over the two bounds of expected deaths.",
+                mae_conf="The same, averaged over the two bounds of expected {target}.",
                 mean_error="The mean of forecast minus observed.",
                 coverage_90="The share of days inside the central 90% predictive interval.",
             ),
@@ -132,7 +140,8 @@ TABLES = (
             *_numbers(
                 wis_ratio="The ratio of their mean wis.",
                 log_wis_ratio="The ratio of their mean log_wis.",
-                relative_wis="The ratio of their mean wis in each region, then the geometric mean.",
+                relative_wis="The ratio of their mean wis in each region, kept within 0.1 and 10, then the "
+                "geometric mean. A region where either is under 0.05 takes wis_ratio.",
                 rmse7_ratio="The ratio of their mean rmse7.",
                 rmse30_ratio="The ratio of their mean rmse30.",
             ),
@@ -140,7 +149,7 @@ TABLES = (
     ),
     Table(
         "calibration",
-        "How often weekly deaths came at or below each quantile, without 'total'.",
+        "How often weekly {target} came at or below each quantile, without 'total'.",
         (
             MODEL,
             QUANTILE_LEVEL,
@@ -150,10 +159,10 @@ TABLES = (
     ),
     Table(
         "validation",
-        "The measures of Slater et al. (2020) for cumulative deaths on a target date, averaged over regions.",
+        "The measures of Slater et al. (2020) for cumulative {target} on a target date, averaged over regions.",
         (
             MODEL,
-            Column("target_date", "DATE", "The day whose cumulative deaths were forecast."),
+            Column("target_date", "DATE", "The day whose cumulative {target} were forecast."),
             FORECAST_DATE,
             Column("regions", "INTEGER", "How many regions were forecast."),
             *_numbers(
@@ -217,20 +226,38 @@ TABLES = (
         ),
     ),
     Table(
+        "weekly_nowcast_scores",
+        "Each week's nowcast, and its count as it stood, against a truth at least a week later.",
+        (
+            *FORECAST_KEY,
+            WEEK_ENDING,
+            *_numbers(
+                observed="The week's true count.",
+                reported="Its count on the forecast date; NULL if it was not whole.",
+                median="The nowcast's median.",
+                wis="The nowcast's weighted interval score.",
+                reported_error="How far reported was from observed, which is its weighted interval score.",
+            ),
+            Column("covered_50", "BOOLEAN", "Whether it fell inside the central 50% interval."),
+            Column("covered_90", "BOOLEAN", "Whether it fell inside the central 90% interval."),
+            *FLAGS,
+        ),
+    ),
+    Table(
         "cumulative_scores",
-        "Each 95% predictive interval of cumulative deaths, against the truth and against last week's.",
+        "Each 95% predictive interval of cumulative {target}, against the truth and against last week's.",
         (
             *FORECAST_KEY,
             DATE,
             HORIZON,
             *_numbers(
-                observed="True cumulative deaths; NULL until the truth covers every day since the forecast.",
+                observed="True cumulative {target}; NULL until the truth covers every day since the forecast.",
                 lower_95="The interval's lower bound.",
                 upper_95="The interval's upper bound.",
             ),
             Column("covered", "BOOLEAN", "Whether the interval holds the truth."),
             *_numbers(
-                log_length="The natural log of the interval's length, which counts as at least one death.",
+                log_length="The natural log of the interval's length, which counts as at least 1.",
                 overlap="The share of the interval that lies inside last week's for the same date.",
             ),
             *FLAGS,
@@ -238,7 +265,7 @@ TABLES = (
     ),
     Table(
         "peer_forecasts",
-        "Other teams' weekly forecasts of deaths, as read from their hub files.",
+        "Other teams' weekly forecasts of {target}, as read from their hub files.",
         (
             FILE_ID,
             FILE,
@@ -248,7 +275,7 @@ TABLES = (
             WEEK_ENDING,
             Column("horizon_weeks", "INTEGER", "Weeks ahead, as the hub counts them."),
             Column("quantile_level", "DOUBLE", "The quantile's level."),
-            Column("value", "DOUBLE", "Deaths that week."),
+            Column("value", "DOUBLE", "The {target} that week."),
         ),
     ),
 )

@@ -7,6 +7,7 @@ reads one file, and a correction two: the corrected one and the next.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,26 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from covid_assets.errors import UserError
+from covid_assets.spans import report_ends
 from covid_assets.store.database import insert
 from covid_assets.store.digests import digest
-from covid_assets.store.grid import ABSENT, Gap, Grid, covering, dates_of, day_numbers, restate, stopped_early
+from covid_assets.store.grid import (
+    ABSENT,
+    Gap,
+    Grid,
+    covering,
+    dates_of,
+    day_numbers,
+    holes,
+    restate,
+    stopped_early,
+    zero_filled,
+)
 from covid_assets.store.readings import UNREVISED, Reading
+from covid_assets.store.versions import Shape, compare, differenced, made_whole, tell_versions, with_totals
+
+#: A snapshot's date, and the files that hold it.
+_Step = tuple[str, list[Reading]]
 
 
 @dataclass
@@ -56,36 +73,78 @@ class SeriesWriter:
         self._names = regions[series.columns]
         self._signal = series.signal
         self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self._is_count = not any(self._signal in reading.settings.indicators for reading in series.readings)
+        self._absent = self._setting("absent") or (None if self._is_count else "missing")
+        #: How the snapshots were read, once they have been written.
+        self.versions = "whole"
+        self._totals: Grid | None = None
 
     def write(self, earlier: dict[str, Any]) -> dict[str, Any]:
         """Given the steps of the earlier ingest by key, return those of this one."""
+        claimants = self._claimants()
         steps: dict[str, Any] = {}
+        self.versions = self._setting("versions") or self._tell_versions(claimants, earlier, steps)
         copied: list[str] = []
         state: Grid | None = None
-        last: dict[str, Any] = {"state": digest(self._signal, self._number, list(self._names))}
-        for as_of, readings in self._claimants():
-            claimed = [(r.source.label, r.claims[self._signal].snapshots[as_of]) for r in readings]
-            key = digest(last["state"], as_of, claimed)
+        last: dict[str, Any] = {"state": self._stamp()}
+        for position, (as_of, readings) in enumerate(claimants):
+            key = digest(last["state"], as_of, self._claimed(as_of, readings))
             if key in earlier:
-                state, last = None, earlier[key]
+                state, self._totals, last = None, None, earlier[key]
                 copied += last["dates"]
             else:
                 if as_of == UNREVISED:
                     state, dates = self._unrevised(readings)
                 else:
-                    state = state or (self._earlier_state(last) if steps else None)
-                    state, dates = self._snapshot(state, as_of, readings), [as_of]
-                stamp = digest(self._signal, self._number, list(self._names), state.digest())
+                    state = state or (self._earlier_state(last) if position else None)
+                    state, dates = self._snapshot(state, claimants[: position + 1]), [as_of]
+                stamp = self._stamp(state.digest(), self._totals and self._totals.digest())
                 last = {"state": stamp, "dates": dates, "span": [state.span.start, state.span.stop]}
             steps[key] = last
-        self._rows["series_regions"].append(pd.DataFrame({"region": self._names, "series": self._number}))
+        self._rows["series_regions"].append(
+            pd.DataFrame({"region": self._names, "series": self._number, "versions": self.versions})
+        )
         for table, frames in self._rows.items():
             insert(self._connection, table, pd.concat(frames).assign(signal=self._signal))
         if copied:
             self._copy(copied)
         return steps
 
-    def _claimants(self) -> list[tuple[str, list[Reading]]]:
+    def _setting(self, key: str) -> str | None:
+        return next(filter(None, (getattr(reading.settings, key) for reading in self._series.readings)), None)
+
+    def _stamp(self, *state: str | None) -> str:
+        return digest(self._signal, self._number, list(self._names), self.versions, self._absent, *state)
+
+    def _claimed(self, as_of: str, readings: list[Reading]) -> list[tuple[str, str]]:
+        return [(r.source.label, r.claims[self._signal].snapshots[as_of]) for r in readings]
+
+    def _tell_versions(self, claimants: list[_Step], earlier: dict[str, Any], steps: dict[str, Any]) -> str:
+        """From each pair of snapshots in which the later did not simply grow. `steps` remembers them."""
+
+        def shape(as_of: str, readings: list[Reading]) -> Shape:
+            first, last, rows = zip(*{r.claims[self._signal].shapes[as_of] for r in readings}, strict=True)
+            return Shape(min(first), max(last), sum(rows))
+
+        pairs: list[dict[str, int]] = []
+        for before, after in pairwise(step for step in claimants if step[0] != UNREVISED):
+            if shape(*after).grew_from(shape(*before)):
+                pairs.append({})
+                continue
+            key = digest("pair", self._series.columns, self._claimed(*before), self._claimed(*after))
+            steps[key] = earlier.get(key) or compare(self._merged(*before), self._merged(*after))
+            pairs.append(steps[key])
+            if steps[key]["loses"]:
+                example = after
+        if versions := tell_versions(pairs, counts=self._is_count):
+            return versions
+        raise UserError(
+            f"{example[1][0].source.label}: the snapshot of {self._signal} of {example[0]} lacks counts that "
+            'the one before had, as others do. Set versions = "partial" if a row replaces the last count '
+            'of its day, "increments" if it adds to it, or "whole" if each snapshot restates everything.'
+        )
+
+    def _claimants(self) -> list[_Step]:
         """The files behind each step, in order. Of a file's versions, the last to claim a date has it."""
         by_date: dict[str, dict[Any, Reading]] = defaultdict(dict)
         for reading in self._series.readings:
@@ -103,12 +162,22 @@ class SeriesWriter:
         order = sorted(by_date, key=lambda as_of: (as_of != UNREVISED, as_of))
         return [(as_of, list(by_date[as_of].values())) for as_of in order]
 
-    def _snapshot(self, state: Grid | None, as_of: str, readings: list[Reading]) -> Grid:
-        snapshot = self._merged(as_of, readings)
-        state, changed, gaps = restate(state, snapshot)
+    def _snapshot(self, state: Grid | None, so_far: list[_Step]) -> Grid:
+        as_of, readings = so_far[-1]
+        day, snapshot = pd.Timestamp(as_of), self._merged(as_of, readings)
+        if self.versions == "whole":
+            self._add_holes(day, snapshot)
+        elif snapshot.totals is None:
+            snapshot = made_whole(state, snapshot, self.versions, self._absent)
+        else:
+            # Counts do not tell the totals that they came from, so those are gathered from the start.
+            for step in so_far[-1:] if self._totals else so_far:
+                if step[0] != UNREVISED:
+                    self._totals = with_totals(self._totals, self._merged(*step))
+            snapshot = differenced(self._totals or snapshot)
+        state, changed, gaps = restate(state, snapshot, np.nan if self._absent == "missing" else 0.0)
         days, columns = np.nonzero(changed)
-        day = pd.Timestamp(as_of)
-        self._add_changes(day, state.first + days, columns, state.values[days, columns])
+        self._add_changes(day, state, days, columns)
         first, last = dates_of(np.array([state.first, snapshot.span[-1]]))
         row = {"as_of": day, "revised": True, "first_date": first, "last_date": last}
         self._add_snapshots(pd.DataFrame([row | {"cells_changed": len(days)}]), readings)
@@ -122,6 +191,7 @@ class SeriesWriter:
         grids: list[Grid] = [reading.counts(self._signal, as_of) for reading in distinct]
         span = covering(grids)
         merged = np.full((len(span), grids[0].values.shape[1]), ABSENT)
+        lengths, totals = np.ones(merged.shape, np.int16), merged.copy()
         owners = np.full(merged.shape[1], -1)
         for position, grid in enumerate(grids):
             own = grid.listed.any(axis=0)
@@ -132,8 +202,14 @@ class SeriesWriter:
                 )
             owners[own] = position
             merged[:, own] = grid.over(span)[:, own]
+            lengths[:, own | (owners < 0)] = grid.lengths_over(span)[:, own | (owners < 0)]
+            if grid.totals is not None:
+                totals[:, own] = Grid(grid.first, grid.totals).over(span)[:, own]
             merged[grid.span.stop - span.start :, own] = np.nan
-        return Grid(span.start, merged[:, self._series.columns])
+        columns, running = self._series.columns, all(grid.totals is not None for grid in grids)
+        return Grid(
+            span.start, merged[:, columns], lengths[:, columns], totals[:, columns] if running else None
+        )
 
     def _unrevised(self, readings: list[Reading]) -> tuple[Grid, list[str]]:
         """Store every cell once, dated by the day it became known."""
@@ -143,28 +219,36 @@ class SeriesWriter:
         ends = rows.groupby("file")["day"].transform("max").groupby(rows["column"].to_numpy()).max()
         rows = rows.drop_duplicates(["day", "column", "value"])
         self._refuse_clashes(rows, readings)
-        span, width = range(rows["day"].min(), rows["day"].max() + 1), len(self._names)
+        span, width = range((rows["day"] - rows["days"]).min() + 1, rows["day"].max() + 1), len(self._names)
         days, columns = rows["day"].to_numpy(), rows["column"].to_numpy()
-        values = Grid.of(days, columns, rows["value"].to_numpy(), span, width).values
+        grid = Grid.of(
+            days, columns, rows["value"].to_numpy(), span, width, rows["days"].to_numpy()
+        ).in_weeks()
+        values, lengths = grid.values, grid.lengths_over(span)
         known = Grid.of(days, columns, rows["as_of"].to_numpy(), span, width).values
         # An absent row is a zero from the moment that the feed reaches its day.
         reached = np.minimum.accumulate(known.min(axis=1)[::-1])[::-1]
         last = ends.reindex(range(width), fill_value=span[-1]).to_numpy(copy=True)
-        for gap in stopped_early(Grid(span.start, values), last):
+        for gap in [] if self._absent else stopped_early(grid, last):
             last[gap.column] = gap.kept[-1]
             self._add_gap(dates_of(reached[-1:])[0], gap)
         inside = np.array(span)[:, None] <= last
-        known = np.where(values == ABSENT, reached[:, None], known)
-        values[values == ABSENT] = 0
-        values[~inside] = 0
+        known = np.where(known == ABSENT, reached[:, None], known)
+        # The days inside a report are known when it is.
+        known = np.take_along_axis(known, report_ends(lengths), axis=0)
+        self._add_holes(dates_of(reached[-1:])[0], grid)
+        values[values == ABSENT] = np.nan if self._absent == "missing" else 0
+        values[lengths == 0] = 0
+        values[~inside], lengths[~inside] = 0, 1
+        state = Grid(span.start, values, lengths)
         days, columns = np.nonzero(inside)
         as_of = dates_of(known[days, columns])
-        self._add_changes(as_of, span.start + days, columns, values[days, columns])
+        self._add_changes(as_of, state, days, columns)
         steps = pd.Series(dates_of(span.start + days)).groupby(as_of).agg(["max", "size"])
         table = {"as_of": steps.index, "last_date": steps["max"].cummax(), "cells_changed": steps["size"]}
         first = dates_of(np.array(span[:1]))[0]
         self._add_snapshots(pd.DataFrame(table).assign(revised=False, first_date=first), readings)
-        return Grid(span.start, values), [f"{day:%Y-%m-%d}" for day in steps.index]
+        return state, [f"{day:%Y-%m-%d}" for day in steps.index]
 
     def _refuse_clashes(self, rows: pd.DataFrame, readings: list[Reading]) -> None:
         clashes = rows[rows.duplicated(["day", "column"], keep=False)].sort_values(["day", "column"])
@@ -176,9 +260,24 @@ class SeriesWriter:
                 "if they are snapshots, put each one's date in its name"
             )
 
-    def _add_changes(self, as_of: Any, days: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
-        rows = {"as_of": as_of, "date": dates_of(days), "region": self._names[columns], "value": values}
+    def _add_changes(self, as_of: Any, state: Grid, days: np.ndarray, columns: np.ndarray) -> None:
+        rows = {
+            "as_of": as_of,
+            "date": dates_of(state.first + days),
+            "region": self._names[columns],
+            "value": state.values[days, columns],
+            "days": state.lengths_over(state.span)[days, columns],
+        }
         self._rows["observation_changes"].append(pd.DataFrame(rows))
+
+    def _add_holes(self, as_of: Any, grid: Grid) -> None:
+        if not self._absent and (found := holes(grid)):
+            rows = {
+                "region": self._names[[column for column, _ in found]],
+                "first_date": dates_of(np.array([days[0] for _, days in found])),
+                "last_date": dates_of(np.array([days[-1] for _, days in found])),
+            }
+            self._rows["absent_days"].append(pd.DataFrame(rows).assign(as_of=as_of))
 
     def _add_gap(self, as_of: Any, gap: Gap) -> None:
         kept = (
@@ -196,13 +295,18 @@ class SeriesWriter:
     def _earlier_state(self, step: dict[str, Any]) -> Grid:
         """The counts after a step that was copied."""
         cells = self._connection.execute(
-            """SELECT date, region, arg_max_null(value, as_of) AS value FROM earlier.observation_changes
+            """SELECT date, region, arg_max_null(value, as_of) AS value, arg_max(days, as_of) AS days
+               FROM earlier.observation_changes
                WHERE signal = $signal AND as_of <= $day::DATE AND list_contains($regions, region)
                GROUP BY ALL""",
             {"signal": self._signal, "day": step["dates"][-1], "regions": list(self._names)},
         ).df()
         columns, values = self._names.get_indexer(cells["region"]), cells["value"].to_numpy(dtype=float)
-        return Grid.of(day_numbers(cells["date"]), columns, values, range(*step["span"]), len(self._names))
+        days, span = day_numbers(cells["date"]), range(*step["span"])
+        grid = Grid.of(days, columns, values, span, len(self._names))
+        lengths = grid.lengths_over(span)
+        lengths[days - span.start, columns] = cells["days"]
+        return Grid(span.start, zero_filled(grid.values), lengths)
 
     def _copy(self, dates: list[str]) -> None:
         own_regions = (
@@ -212,6 +316,7 @@ class SeriesWriter:
             "snapshots": "series = $series",
             "observation_changes": own_regions,
             "snapshot_gaps": own_regions,
+            "absent_days": own_regions,
         }
         for table, condition in owned.items():
             self._connection.execute(

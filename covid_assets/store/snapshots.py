@@ -19,13 +19,19 @@ FILE_TABLES = {
     "onset_to_death_summaries": "onset_to_death",
     "mobility": "mobility",
     "peer_forecasts": "peer_forecasts",
+    "hidden_counts": "hidden",
+    "unplaced_counts": "unplaced",
 }
 SNAPSHOT_TABLES = (
     "regions",
+    "region_total",
+    "signals",
     "feed_files",
     "snapshots",
     "series_regions",
     "snapshot_gaps",
+    "absent_days",
+    "renamed_regions",
     "observation_changes",
     *FILE_TABLES,
 )
@@ -84,7 +90,7 @@ class Snapshots:
         )
 
     def observed(self, day: date) -> pd.DataFrame:
-        """`as_of, date, region, signal, value`, as known on a day."""
+        """`as_of, date, region, signal, value, days`, as known on a day."""
         return self.frame("FROM observed_as_of($day)", day=day)
 
     def revisions(self, day: date) -> pd.DataFrame:
@@ -102,6 +108,7 @@ class Snapshots:
         return pd.concat(frames) if frames else self.frame("FROM observations LIMIT 0")
 
     def truth(self, day: date | None = None) -> pd.DataFrame:
-        """Daily deaths, days by regions, as known on a day; by default, the latest."""
+        """The target's reports, by their last days and regions, as known on a day; by default, the latest."""
         rows = self.observed(day or date.max)
-        return rows[rows["signal"] == "deaths"].pivot(index="date", columns="region", values="value")
+        [(target,)] = self.rows("SELECT signal FROM signals WHERE is_target")
+        return rows[rows["signal"] == target].pivot(index="date", columns="region", values="value")

@@ -4,6 +4,7 @@ WITH steps AS (
         as_of, signal, region,
         coalesce(value, 0) - coalesce(lag(value) OVER (PARTITION BY signal, region, date ORDER BY as_of), 0) AS step
     FROM observation_changes
+    SEMI JOIN (FROM signals WHERE kind = 'count') USING (signal)
 ),
 totals AS (
     SELECT

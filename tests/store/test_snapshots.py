@@ -201,7 +201,7 @@ def test_any_history_of_edits_ends_as_a_plain_reading_of_the_files(bench, tmp_pa
         stored = bench.ingest()
 
     plain = [
-        (day(as_of), day(number), region, "deaths", None if value == "" else value or 0)
+        (day(as_of), day(number), region, "deaths", None if value == "" else value or 0, 1)
         for as_of, series in files.items()
         for region, values in series.items()
         for number, value in enumerate(values)

@@ -52,7 +52,7 @@ def test_a_wrong_key_is_named(bench, keys, message):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"name = ", "not valid TOML"), (b"\xff\xfe", "UTF-8"), (b"", "regions is missing")],
+    [(b"name = ", "not valid TOML"), (b"PK\x03\x04\x00\x81", "UTF-8"), (b"", "regions is missing")],
 )
 def test_a_file_that_is_no_study(tmp_path, content, message):
     (tmp_path / "study.toml").write_bytes(content)

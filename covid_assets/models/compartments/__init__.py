@@ -20,6 +20,8 @@ _DEFAULT_POLICY_DAY = 24
 class Compartments(Model):
     section = "compartments"
     settings_type = CompartmentSettings
+    targets = frozenset({"deaths"})
+    daily, reporting = True, False
     uses = frozenset({"cases", "delays"})
 
     def __init__(self, name: str, description: str, *, asymptomatic: bool) -> None:

@@ -15,6 +15,8 @@ from covid_assets.models.skew_normal.tables import group_forecasts, peaks, weekd
 class SkewNormal(Model):
     section = "skew_normal"
     settings_type = SkewNormalSettings
+    targets = frozenset({"deaths"})
+    daily, reporting = True, False
     uses = frozenset({"delays"})
     samples = True
     one_scope = True
