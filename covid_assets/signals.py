@@ -1,4 +1,4 @@
-"""The names that every floor shares: signals, diseases and mobility indicators. It imports none of them."""
+"""The names that every floor shares: signals, diseases, mobility indicators and quantile levels."""
 
 import re
 from dataclasses import dataclass
@@ -17,6 +17,9 @@ MOBILITY_INDICATORS = (
     "workplaces",
     "residential",
 )
+
+#: The forecast hubs' 23 levels.
+QUANTILE_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 
 _DISEASES = {
     "COVID-19": r"covid|sars.?cov.?2",

@@ -9,10 +9,9 @@ import pandas as pd
 
 from covid_assets.models.interface import NOWCAST_DAYS, NOWCAST_WEEKS, Estimate, Forecast, Known
 from covid_assets.models.known import span_lengths
+from covid_assets.signals import QUANTILE_LEVELS as QUANTILE_LEVELS
 from covid_assets.spans import weekly_totals
 
-#: The forecast hubs' 23 levels.
-QUANTILE_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 WINDOW_DAYS = (7, 30)
 SATURDAY = 5
 _BLOCK_REGIONS = 64

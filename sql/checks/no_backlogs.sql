@@ -10,6 +10,6 @@ WITH usual AS (
 SELECT signal, region, date, max(value) AS value, round(usual_day, 1) AS usual_day, min(as_of) AS first_seen
 FROM observation_changes
 JOIN usual USING (signal, region, date)
-WHERE as_of >= $since AND days >= 7 AND value >= 20 AND value > $backlog_factor * usual_day
+WHERE as_of >= $since AND usual.days >= 7 AND value >= 20 AND value > $backlog_factor * usual_day
 GROUP BY signal, region, date, usual.usual_day
 ORDER BY date DESC, signal, region;
