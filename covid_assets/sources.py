@@ -1,38 +1,28 @@
 """The keys of a study that say where its files come from."""
 
-import ipaddress
+import re
 from typing import Annotated, Self
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
+from covid_assets.addresses import has_variables
+from covid_assets.addresses import is_url as is_url
+from covid_assets.addresses import secure_url as secure_url
 from covid_assets.feeds.settings import FeedSettings, TableSettings
 from covid_assets.section import Section
 
-
-def is_url(path: str) -> bool:
-    return "://" in path
-
-
-def secure_url(url: str) -> str:
-    """The URL, if it is https, or plain http that never leaves this machine."""
-    parts = urlsplit(url)
-    if not parts.hostname or not (
-        parts.scheme == "https" or (parts.scheme == "http" and _is_local(parts.hostname))
-    ):
-        raise ValueError("an address must start with https:// (or http:// on this machine)")
-    return url
-
-
-def _is_local(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+_HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 
 
 def _location(path: str) -> str:
-    return secure_url(path) if is_url(path) else path
+    """An address with variables is checked once they are filled in."""
+    return secure_url(path) if is_url(path) and not has_variables(path) else path
+
+
+def _headers(headers: dict[str, str]) -> dict[str, str]:
+    if not all(map(_HEADER_NAME.fullmatch, headers)):
+        raise ValueError('write each header like Authorization = "Bearer ${TOKEN}"')
+    return headers
 
 
 def _checksum(text: str) -> str:
@@ -43,6 +33,7 @@ def _checksum(text: str) -> str:
 
 Location = Annotated[str, Field(min_length=1), AfterValidator(_location)]
 Checksum = Annotated[str, AfterValidator(_checksum)]
+Headers = Annotated[dict[str, str], AfterValidator(_headers)]
 
 
 class RegionsFile(TableSettings):
@@ -52,6 +43,7 @@ class RegionsFile(TableSettings):
     sha256: Checksum | None = None
     population_by_age: Location | None = None
     age_rates: Location | None = None
+    headers: Headers = Field(default_factory=dict, repr=False, description="sent with the download of path")
 
     @model_validator(mode="after")
     def _both_age_tables(self) -> Self:
@@ -72,6 +64,8 @@ class Feed(FeedSettings):
     snapshot: bool | None = Field(
         default=None, description="date each new version of the file by the day it is seen"
     )
+    id: str | None = Field(default=None, min_length=1, description="keeps its history when its path changes")
+    headers: Headers = Field(default_factory=dict, repr=False, description="sent with each download")
 
     @model_validator(mode="after")
     def _dated_one_way(self) -> Self:

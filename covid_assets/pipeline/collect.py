@@ -142,7 +142,9 @@ class _Collector:
         changes = changes and not feed.as_of and not date_in_name(name)
         read_as = _dated(name, self.today) if changes else name
         sha256 = self._fetch(
-            feed.path, feed.sha256, lambda path: read_feed(path, feed, regions, name=read_as)
+            feed.path,
+            feed.sha256,
+            lambda path: read_feed(path, feed, regions, name=read_as, subject=self.study.subject),
         )
         if changes:
             return self._each_version(index, shown(feed.path), name, Versions(self.home, feed.path))
@@ -156,7 +158,13 @@ class _Collector:
             return [Source(index, origin, path.name, sha256)]
         versions = Versions(self.home, origin)
         if sha256 != versions.latest:
-            read_feed(raw_path(self.home, sha256), feed, regions, name=_dated(path.name, self.today))
+            read_feed(
+                raw_path(self.home, sha256),
+                feed,
+                regions,
+                name=_dated(path.name, self.today),
+                subject=self.study.subject,
+            )
             versions.add(self.today, sha256)
         return self._each_version(index, origin, path.name, versions)
 

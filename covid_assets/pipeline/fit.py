@@ -9,12 +9,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from covid_assets.models.interface import Context, Diagnostics, Forecast
+from covid_assets.models.interface import Context, Diagnostics, Forecast, WarmStart
 from covid_assets.outputs import check_forecast, forecast_tables, subtotal, total_tables
 from covid_assets.pipeline.members import kept_draws, with_members
 from covid_assets.pipeline.project import Project
 from covid_assets.reporting import guard
 from covid_assets.schema import TABLES
+from covid_assets.store.arrays import rounded
 from covid_assets.store.digests import code_digest, digest
 from covid_assets.store.faults import disk_is_full, explain
 from covid_assets.store.fits import Arrays, FitKey, StoredFit, write_tables
@@ -64,7 +65,7 @@ def ensure_total(project: Project, model: str, day: date) -> Path | None:
     folder = project.home.root / "totals" / model / day.isoformat() / version
     with project.home.lock(f"totals/{model}"):
         if not folder.exists():
-            tables = total_tables(model, day, [fit.arrays("subtotal") or {} for fit in fits], regions)
+            tables = total_tables(model, day, [_subtotal(fit) for fit in fits], regions)
             with project.home.replacing(folder) as draft:
                 write_tables(draft, tables)
     return folder
@@ -78,8 +79,8 @@ def _make(project: Project, key: FitKey, threads: int) -> StoredFit:
             project, key, known, lambda member: ensure_fit(project, member, threads=threads, force=True)[0]
         )
     last_week = key._replace(forecast_date=key.forecast_date - WEEK)
-    previous = project.done(last_week) if last_week.forecast_date >= study.weeks.first else None
-    warm_start = previous.arrays("warm_start") if previous and previous.converged else None
+    warm_start = _warm_start(project, last_week) if model.warm_starts else None
+    siblings = {name: _warm_start(project, key._replace(model=name)) for name in model.siblings}
     context = Context(
         project.seed(key),
         threads,
@@ -87,6 +88,7 @@ def _make(project: Project, key: FitKey, threads: int) -> StoredFit:
         study.sampling,
         warm_start,
         shared_seed=project.seed(key._replace(scope="")),
+        siblings={name: start for name, start in siblings.items() if start is not None},
     )
 
     started, cpu_started = time.perf_counter(), _cpu_seconds()
@@ -115,12 +117,31 @@ def _make(project: Project, key: FitKey, threads: int) -> StoredFit:
         "data_as_of": known.published.get(study.target),
     }
     arrays: dict[str, Arrays] = {
-        "subtotal": subtotal(known, forecast),
+        "subtotal": _shortened(subtotal(known, forecast)),
         "draws": kept_draws(forecast),
     }
     if forecast.warm_start is not None and forecast.diagnostics.converged:
         arrays["warm_start"] = forecast.warm_start
-    return project.store.save(key, _record(project, key) | diagnostics | figures, tables, arrays)
+    record = _record(project, key) | diagnostics | figures
+    return project.store.save(key, record, tables, arrays, project.provenance(key))
+
+
+def _shortened(sums: Arrays) -> Arrays:
+    """Without the digits that would take most of a home's disk, and say nothing."""
+    paths = {name: rounded(values) for name, values in sums.items() if name.startswith("draws:")}
+    return {**sums, **paths, "expected": sums["expected"].astype("float32")}
+
+
+def _subtotal(fit: StoredFit) -> Arrays:
+    sums = fit.arrays("subtotal") or {}
+    return {**sums, "expected": sums["expected"].astype(float)}
+
+
+def _warm_start(project: Project, key: FitKey) -> WarmStart | None:
+    """That of a current fit which converged."""
+    exists = key.forecast_date >= project.study.weeks.first and project.store.has_week(key)
+    fit = project.done(key) if exists and key.scope in project.scopes(key.model) else None
+    return fit.arrays("warm_start") if fit and fit.converged else None
 
 
 def _record(project: Project, key: FitKey) -> dict[str, Any]:

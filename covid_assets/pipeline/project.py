@@ -1,19 +1,32 @@
 """A study in a home, at one moment: which fits it calls for, and which of them are current."""
 
+import json
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cache, cached_property, lru_cache
+from importlib.metadata import version
+from typing import Any
 
 from covid_assets.errors import UserError
 from covid_assets.models import registry
 from covid_assets.models.interface import Model
 from covid_assets.pipeline.ingest import snapshots_of
 from covid_assets.pipeline.week import Week
+from covid_assets.store.database import sql_file
 from covid_assets.store.digests import digest
 from covid_assets.store.fits import FitKey, FitStore, StoredFit
 from covid_assets.store.home import Home
 from covid_assets.store.snapshots import Snapshots
 from covid_assets.study import Study
+
+# Raise it when stored fits lack something that publishing needs: they are then made again.
+_FIT_FORMAT = 2
+_LOOK_BACK = timedelta(weeks=16)
+
+
+@cache
+def _package_version() -> str:
+    return version("covid-assets")
 
 
 def models_in(study: Study, home: Home, extra: Iterable[str] = ()) -> list[str]:
@@ -51,6 +64,7 @@ class Project:
         self._member_lanes = cache(self._find_member_lanes)
         self._model_digest = cache(self._digest_model)
         self._members_digest = cache(self._digest_members)
+        self._target_files = cache(self._find_target_files)
 
     @cached_property
     def dates(self) -> list[date]:
@@ -61,7 +75,7 @@ class Project:
         return self.snapshots.published()[self.study.target]
 
     def due_dates(self) -> list[date]:
-        """The weeks to fit. In a live study, a week waits until deaths have been published near its date."""
+        """The weeks to fit. In a live study, a week waits for a snapshot of the target near its date."""
         if not self.study.live:
             return self.dates
         return [day for day in self.dates if (day - self.data_as_of).days <= self.study.checks.max_age_days]
@@ -107,7 +121,22 @@ class Project:
         return [fit for member in self.member_keys(key) if (fit := self.done(member))]
 
     def earlier_keys(self, key: FitKey) -> list[FitKey]:
-        return [key._replace(forecast_date=day) for day in self.dates if day < key.forecast_date]
+        """The weeks that an ensemble looks back on."""
+        first = max(key.forecast_date - _LOOK_BACK, self.study.weeks.first)
+        return [key._replace(forecast_date=day) for day in self.dates if first <= day < key.forecast_date]
+
+    def provenance(self, key: FitKey) -> dict[str, Any]:
+        """What a fit is made from, in the parts that can be told apart when it is replaced."""
+        model, week, regions = self.model(key.model), self.week(key.forecast_date), self.regions(key)
+        source = registry.source_digest(key.model, self.study.plugin_sources)
+        return {
+            "data": week.digest(regions, model.inputs),
+            "counts": week.digest(regions, frozenset()),
+            "files": self._target_files(key.forecast_date),
+            "settings": json.dumps(self._settings(key.model), sort_keys=True),
+            "code": f"covid-assets {_package_version()}, model version {model.version} {source[:12]}".strip(),
+            "members": self._members_digest(key) if model.members else None,
+        }
 
     def seed(self, key: FitKey) -> int:
         return int(digest(self.study.seed, key), 16) % 2**31
@@ -146,13 +175,21 @@ class Project:
         return digest(key, self._model_digest(key.model), known, members)
 
     def _digest_model(self, name: str) -> str:
-        study = self.study
+        code = [self.model(name).version, registry.source_digest(name, self.study.plugin_sources)]
+        return digest(_FIT_FORMAT, code, self._settings(name))
+
+    def _settings(self, name: str) -> dict[str, Any]:
+        """The keys of the study that bear on a model's results."""
         model: Model = self.model(name)
-        sampling = [study.engine, study.sampling.model_dump()] if model.samples else None
-        code = [model.version, registry.source_digest(name, study.plugin_sources)]
-        return digest(
-            code, study.settings(model).model_dump(mode="json"), sampling, study.horizon_days, study.seed
+        keys = {"horizon_days", "seed", *(("engine", "sampling") if model.samples else ())}
+        own = self.study.settings(model).model_dump(mode="json")
+        return self.study.model_dump(mode="json", include=keys) | (
+            {model.section or name: own} if own else {}
         )
+
+    def _find_target_files(self, day: date) -> dict[str, bool]:
+        """By SHA-256, the files of the target's latest snapshot, and whether each is dated."""
+        return dict(self.snapshots.rows(sql_file("history/target_files"), day=day, target=self.study.target))
 
     def _digest_members(self, key: FitKey) -> str:
         return digest([(fit.record["fingerprint"], fit.converged) for fit in self.member_fits(key)])

@@ -24,7 +24,7 @@ from covid_assets.store.home import Home
 from covid_assets.store.snapshots import SNAPSHOT_TABLES, SNAPSHOT_VIEWS
 
 #: Views over the published tables, each a file in sql/.
-VIEWS = ("current_forecasts",)
+VIEWS = ("current_forecasts", "outlook", "threshold_chances")
 #: What publishing works out by itself, besides the scores.
 RECORD_TABLES = ("study", "truth", "data_checks")
 #: The tables that come from fits, a model's own among them.
@@ -128,6 +128,7 @@ def _add_record(connection: DuckDBPyConnection, project: Project, version: str) 
         "live": study.live,
         "max_age_days": study.checks.max_age_days,
         "models": study.model_names,
+        "plan_with": study.plan_with,
         "current_week": max(project.dates, default=None),
         "data_as_of": project.data_as_of,
         "truth_as_of": snapshots.published(truth).get(study.target),

@@ -16,7 +16,8 @@ from covid_assets.schema.table import sql_text
 from covid_assets.store.home import Home
 
 # The default of 256 KiB a block makes a database of many small tables ten times larger.
-_BLOCK_BYTES = 16384
+# Without a storage version, only clients as new as ours could open the file.
+_LAYOUT = "BLOCK_SIZE 16384, STORAGE_VERSION 'v1.2.0'"
 
 
 def sql_file(name: str) -> str:
@@ -47,7 +48,7 @@ def building(home: Home, target: Path) -> Iterator[DuckDBPyConnection]:
     """A new, empty database that replaces `target` once the block ends without an error."""
     with home.replacing(target) as draft, duckdb.connect() as connection:
         connection.execute(f"SET temp_directory = {sql_text(str(draft.parent / 'spill'))}")
-        connection.execute(f"ATTACH {sql_text(str(draft))} AS draft (BLOCK_SIZE {_BLOCK_BYTES})")
+        connection.execute(f"ATTACH {sql_text(str(draft))} AS draft ({_LAYOUT})")
         connection.execute("USE draft; SET enable_progress_bar = false; BEGIN")
         yield connection
         # Closing would swallow a failure to write, such as a full disk.

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,10 +13,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from covid_assets.schema import TABLES
+from covid_assets.store.arrays import Arrays as Arrays
+from covid_assets.store.arrays import load_arrays, save_arrays
 from covid_assets.store.digests import digest
 from covid_assets.store.home import Home, read_json
-
-Arrays = Mapping[str, np.ndarray]
 
 #: Held while a fit is put in place or removed, and while fits are read for publishing.
 FITS_LOCK = "fits"
@@ -36,6 +37,8 @@ class StoredFit:
     folder: Path
     #: Its row of `fits`.
     record: dict[str, Any]
+    #: What it was made from: `Project.provenance`.
+    provenance: dict[str, Any] = field(default_factory=dict)
 
     @property
     def failed(self) -> bool:
@@ -51,11 +54,14 @@ class StoredFit:
             pq.ParquetFile(path).read() if path.exists() else TABLES[name].arrow_schema.empty_table()
         ).to_pandas()
 
+    def has(self, name: str) -> bool:
+        """Whether it has, or still has, these arrays."""
+        return (self.folder / f"{name}.npz").exists()
+
     def arrays(self, name: str) -> dict[str, np.ndarray] | None:
         """`draws`, `subtotal` or `warm_start`, if the fit has it."""
         try:
-            with np.load(self.folder / f"{name}.npz") as stored:
-                return dict(stored)
+            return load_arrays(self.folder / f"{name}.npz")
         except FileNotFoundError:
             return None
 
@@ -91,7 +97,7 @@ class FitStore:
     def find(self, key: FitKey, fingerprint: str) -> StoredFit | None:
         folder = self._folder(key, fingerprint)
         saved = read_json(folder / "fit.json")
-        return saved and StoredFit(key, folder, saved["record"])
+        return saved and StoredFit(key, folder, saved["record"], saved.get("provenance", {}))
 
     def save(
         self,
@@ -99,20 +105,25 @@ class FitStore:
         record: dict[str, Any],
         tables: Mapping[str, pd.DataFrame],
         arrays: Mapping[str, Arrays],
+        provenance: Mapping[str, Any] | None = None,
     ) -> StoredFit:
         """Put a fit in place. Unless it failed, the study's earlier versions of it are then removed."""
         folder = self._folder(key, record["fingerprint"])
-        text = json.dumps({"study": self._study_name, "record": record}, default=_plain)
-        with self._home.lock(FITS_LOCK):
+        saved = {"study": self._study_name, "record": record, "provenance": provenance or {}}
+        text = json.dumps(saved, default=_plain)
+        with ExitStack() as held:
             with self._home.replacing(folder) as draft:
                 write_tables(draft, tables)
                 for name, content in arrays.items():
-                    np.savez_compressed(draft / f"{name}.npz", allow_pickle=False, **content)
+                    save_arrays(draft / f"{name}.npz", content)
                 (draft / "fit.json").write_text(text, encoding="utf-8")
+                # Taken only now, so that fits are written side by side.
+                held.enter_context(self._home.lock(FITS_LOCK))
             for other in [] if record["failed"] else self.versions(key):
                 if other != folder and read_json(other / "fit.json")["study"] == self._study_name:
                     self._home.discard(other)
-        return StoredFit(key, folder, json.loads(text)["record"])
+        saved = json.loads(text)
+        return StoredFit(key, folder, saved["record"], saved["provenance"])
 
     def drop_draws(self, keep_weeks: int) -> None:
         """Remove the draws of all but each model's latest weeks. Every table stays."""

@@ -50,6 +50,9 @@ class Collection:
     def save(self, home: Home) -> None:
         home.write_json(home.root / "raw" / "index.json", asdict(self))
 
+    def taken_in(self, home: Home) -> None:
+        """Note that these files were read without error."""
+
     @classmethod
     def load(cls, home: Home) -> "Collection | None":
         if saved := read_json(home.root / "raw" / "index.json"):
