@@ -1,10 +1,11 @@
 -- The last $max_lag days of a signal's snapshots between two dates: what reporting delays rest on.
--- Of each series it takes the first snapshot, and the latest of every seven days counted back from $until.
+-- Of a series with many snapshots it takes the first, and the latest of every seven days counted back from $until.
 WITH taken AS (
     SELECT as_of, signal, series
     FROM snapshots
     WHERE revised AND signal = $signal AND as_of BETWEEN $since AND $until
-    QUALIFY as_of = min(as_of) OVER (PARTITION BY series)
+    QUALIFY count(*) OVER (PARTITION BY series) <= 24
+        OR as_of = min(as_of) OVER (PARTITION BY series)
         OR as_of = max(as_of) OVER (PARTITION BY series, ($until::DATE - as_of) // 7)
 )
 SELECT *

@@ -24,7 +24,8 @@ GENERATION_INTERVAL = Gamma(6.5, 0.62)
 INFECTION_TO_ONSET = Gamma(5.1, 0.86)
 DEFAULT_ONSET_TO_DEATH = Gamma(17.8, 0.45)
 
-_GENERATION_INTERVALS = {"influenza": Gamma(3.2, 0.6), "RSV": Gamma(7.5, 0.3)}
+# Serial intervals: influenza's from Cowling et al. (2009), and RSV's mean from Vink et al. (2014).
+_GENERATION_INTERVALS = {"influenza": Gamma(3.6, 0.44), "RSV": Gamma(7.5, 0.3)}
 _STEPS_PER_DAY = 100
 
 
