@@ -1,24 +1,30 @@
-"""`adaptive`: the model to act on. Its growth, delay to death and deaths per case all follow the data."""
+"""`adaptive`: growth that moves by itself, seen in the target and in any signals that lead it."""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
-from covid_assets.delays.kernels import GENERATION_INTERVAL, discretise
-from covid_assets.models.adaptive.inputs import LEAD_WEEKS, Inputs, prepare, reasons_to_leave_out
-from covid_assets.models.adaptive.paths import Paths, paths
+from covid_assets.models.adaptive import laplace
+from covid_assets.models.adaptive.equations import Equations
+from covid_assets.models.adaptive.estimates import estimates
+from covid_assets.models.adaptive.inputs import prepare, reasons_to_leave_out
+from covid_assets.models.adaptive.paths import Parameters, paths
 from covid_assets.models.adaptive.problem import AdaptiveProblem
-from covid_assets.models.adaptive.reports import predict_reports
+from covid_assets.models.adaptive.reports import predict_reports, published_weekdays
 from covid_assets.models.adaptive.settings import AdaptiveSettings
-from covid_assets.models.interface import Context, Estimate, Forecast, Known, Model
+from covid_assets.models.interface import DRAWS, Context, Diagnostics, Forecast, Known, Model
+from covid_assets.models.nowcast import weekly_nowcast
 from covid_assets.models.sampled import diagnostics, forecast_draws, sample_posterior
 
 
 class Adaptive(Model):
     name = "adaptive"
-    description = "Growth that moves by itself, a learned delay to death and drifting deaths per case."
+    description = "Growth that moves by itself, and signals that lead the target by learned delays."
+    version = 2
     section = "adaptive"
     settings_type = AdaptiveSettings
     samples = True
+    batched = True
 
     def left_out(self, known: Known, settings: AdaptiveSettings) -> dict[str, str]:
         return reasons_to_leave_out(known)
@@ -29,44 +35,55 @@ class Adaptive(Model):
         if not regions:
             return Forecast.empty(known, left_out)
         inputs = prepare(known, regions, settings)
-        posterior = sample_posterior(AdaptiveProblem(inputs, context.seed), context)
+        previous = context.previous or {}
+        scales = dict(zip(previous.get("scales", ()), previous.get("log_scales", ()), strict=True))
+        found = laplace.approximate(Equations(inputs), scales, context.sampling.time_limit_seconds)
 
         rng = np.random.default_rng([context.seed, 1])
-        draws = forecast_draws(posterior, rng)
-        fitted = paths(inputs, draws["shared"], draws["theta"], rng)
-        days = known.forecast_days
-        expected = fitted.deaths[:, -len(days) :] * inputs.deaths.weekdays.on(days)
+        # A stream for each use, so that scopes stay in step even if they differ in their signals.
+        fit_rng, path_rng, report_rng = (
+            np.random.default_rng([context.shared_seed, use]) for use in (2, 3, 4)
+        )
+        if settings.method == "nuts" or (settings.method == "auto" and context.engine == "cmdstan"):
+            posterior = sample_posterior(
+                AdaptiveProblem(inputs, found, context.seed), replace(context, previous=None)
+            )
+            draws, health = forecast_draws(posterior, rng), diagnostics(posterior)
+        else:
+            draws, health = found.draws(DRAWS, fit_rng, rng), _diagnostics(found)
+
+        parameters, days = Parameters(inputs, draws), known.forecast_days
+        fitted, weekdays = paths(parameters, path_rng, rng), published_weekdays(known, inputs)
+        expected = fitted.expected(inputs.target, len(inputs.days) - len(days))
+        expected *= weekdays.on(days)
+        predicted = predict_reports(known, parameters, weekdays, expected, report_rng, rng)
         return Forecast(
             regions,
             days,
             expected,
-            predict_reports(known, inputs, draws["shared"], expected, rng),
-            _estimates(inputs, fitted),
-            diagnostics(posterior),
+            predicted,
+            estimates(known, fitted),
+            replace(health, warm_started=bool(scales)),
             left_out,
-            inputs.deaths.adjustments + inputs.cases.adjustments,
-            warm_start=posterior.warm_start,
+            warm_start={"scales": np.array(list(inputs.scale_priors)), "log_scales": found.log_scales},
+            weekly_nowcast=weekly_nowcast(known, regions, predicted, context),
         )
 
 
-def _estimates(inputs: Inputs, fitted: Paths) -> dict[str, Estimate]:
-    shown = slice(7 * (LEAD_WEEKS + 1), None)
-    days = inputs.days[shown]
-    # Cases give infections their shape. Their level is what the window's deaths imply at the study's IFR.
-    per_case = fitted.ratio[:, shown.start : inputs.past].mean(axis=1, keepdims=True) / inputs.settings.ifr
-    infections = np.minimum(fitted.infections * per_case, inputs.population, dtype=np.float32)
-    generation = discretise(GENERATION_INTERVAL, days=len(inputs.days) - 1)
-    renewal = linalg.toeplitz(np.append(0, generation), np.zeros(len(inputs.days)))[shown]
-    estimates = {
-        "rt": Estimate(days, infections[:, shown] / (renewal.astype(np.float32) @ infections)),
-        "infections": Estimate(days, infections[:, shown], additive=True),
-        "expected_deaths": Estimate(days, fitted.deaths[:, shown], additive=True),
-    }
-    if inputs.with_cases.any():
-        with_cases = np.where(inputs.with_cases, 1, np.nan).astype(np.float32)
-        estimates["expected_cases"] = Estimate(days, fitted.cases[:, shown] * with_cases, additive=True)
-        estimates["fatality_ratio"] = Estimate(days, fitted.ratio[:, shown] * with_cases)
-    return estimates
+def _diagnostics(found: laplace.Approximation) -> Diagnostics:
+    """The sampler's figures are those of independent draws, so only `converged` says anything of the fit."""
+    return Diagnostics(
+        engine="numpy",
+        converged=found.problem is None,
+        max_rhat=1.0,
+        min_ess_bulk=DRAWS,
+        min_ess_tail=DRAWS,
+        divergences=0,
+        draws=DRAWS,
+        gradients=found.steps,
+        problem=found.problem,
+        approximation=laplace.NAME,
+    )
 
 
 ADAPTIVE = Adaptive()

@@ -1,47 +1,74 @@
-"""From what was known to the data of `stan/adaptive.stan`."""
+"""From what was known to the data of the model, which `laplace.py` and `stan/adaptive.stan` both fit."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from covid_assets.delays.kernels import INFECTION_TO_ONSET, Gamma, discretise
+from covid_assets.delays.kernels import Gamma, discretise
+from covid_assets.models.adaptive.diseases import KERNEL_DAYS, after_onset, infection_to_target
+from covid_assets.models.adaptive.dynamics import HABITUATION, Dynamics, Past, learn_dynamics, read_past, toll
+from covid_assets.models.adaptive.leads import Belief, Lead, learn_lead
 from covid_assets.models.adaptive.settings import AdaptiveSettings
-from covid_assets.models.adaptive.weeks import Weeks, in_weeks
-from covid_assets.models.interface import MOBILITY_INDICATORS, Known
+from covid_assets.models.adaptive.weeks import Series, Weeks, in_weeks, read_series
+from covid_assets.models.interface import Known
 from covid_assets.models.known import smoothed_mobility
 from covid_assets.sampling.density import Layout
+from covid_assets.signals import COUNTS, MOBILITY_INDICATORS, spoken
 
-#: The first shared parameters, in the program's order. The first `SCALES` are logs of scales.
-HYPERPARAMETERS = (
-    "growth_sd",
-    "common_growth_sd",
-    "drift_sd",
-    "common_drift_sd",
-    "case_noise",
-    "death_noise",
-    "case_swing_sd",
-    "death_swing_sd",
-    "case_reporting",
-    "death_reporting",
-    "elasticity",
-    "common_delay",
-    "mobility_effect",
-)
-SCALES = 8
 LEAD_WEEKS = 4
-#: A region with no count of deaths this recent is left out.
+#: A region with no count of the target this recent is left out, and such a signal is not used.
 _STALE_WEEKS = 4
-_ONSET_TO_REPORT = Gamma(3.0, 0.7)
-#: The early and late delays to death differ from the usual one by this share of onset to death.
-_DELAY_RANGE = 0.3
-_KERNEL_DAYS = 150
+_MOST_LEADERS = 3
+#: No signal comes sooner than this after infection. A longer lead than that allows makes the target later.
+_SOONEST_DAYS = 3
 _CONTACT_INDICATORS = [
     MOBILITY_INDICATORS.index(n) for n in ("retail_and_recreation", "transit_stations", "workplaces")
 ]
-_CASE_SWING_PERSISTENCE = 0.6
+#: Of the target, then of the signals that lead it.
+_SWING_PERSISTENCE, _SWING_SD = (0.0, 0.6), (0.05, 0.08)
+_DRIFT_FACTOR = (1.0, 1.0)
+_SCALE_PRIOR_SD = 0.3
+_LEAD_SHARE = 0.85
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The target, or a signal that leads it."""
+
+    series: Series
+    weeks: Weeks
+    #: [kernel, day, day of infection], and by region which of them is its own.
+    delays: np.ndarray
+    delay_of: np.ndarray
+    loading: float
+    #: By region, a rough log of its daily count when infections are at `Inputs.level`.
+    base: np.ndarray
+    #: How far from `base` the last week's drift may be.
+    base_sd: float
+    swing_persistence: float
+    #: The day, among `Inputs.days`, in the middle of each week of its drift and swing.
+    middles: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return self.series.name
+
+    @cached_property
+    def from_infections(self) -> np.ndarray:
+        """[region, week, day of infection]: the shares of a total's mean."""
+        weights = self.weeks.weights
+        result, days = np.empty_like(weights), weights.shape[2]
+        for index, delay in enumerate(self.delays):
+            result[self.delay_of == index] = weights[self.delay_of == index] @ delay[:days, :days]
+        return result
+
+    @cached_property
+    def from_weeks(self) -> np.ndarray:
+        """[region, week, week]: how much of a total falls in each week of the drift and the swing."""
+        nearest = np.abs(np.arange(self.weeks.weights.shape[2])[:, None] - self.middles).argmin(axis=1)
+        return self.weeks.weights @ np.eye(len(self.middles))[nearest]
 
 
 @dataclass(frozen=True)
@@ -49,15 +76,27 @@ class Inputs:
     settings: AdaptiveSettings
     regions: list[str]
     population: np.ndarray
+    groups: np.ndarray
     #: The days of infections, to the end of the forecast; the first `past` are up to the forecast date.
     days: pd.DatetimeIndex
     past: int
-    cases: Weeks
-    deaths: Weeks
-    #: [kernel, day, day of infection]: to cases, then to deaths by the usual, early and late delays.
-    delays: np.ndarray
+    #: The target first.
+    signals: list[Signal]
+    history: Past
+    dynamics: Dynamics
+    #: The mean days from infection to the target.
+    delay_days: float
     #: [day, region]
     mobility: np.ndarray
+
+    @property
+    def target(self) -> Signal:
+        return self.signals[0]
+
+    @property
+    def level(self) -> np.ndarray:
+        """By region, a rough log of the target's daily count. Infections are measured against it."""
+        return self.target.base
 
     @cached_property
     def knots(self) -> int:
@@ -72,153 +111,229 @@ class Inputs:
         return np.where(distance < 0.5, 0.75 - distance**2, np.maximum(1.5 - distance, 0) ** 2 / 2)
 
     @cached_property
-    def layout(self) -> Layout:
-        knots = [f"{day:%Y-%m-%d}" for day in pd.date_range(self.days[0], periods=self.knots, freq="7D")]
-        weeks = knots[-len(self.deaths.totals) :]
-        series = {
-            "growth": knots[2:],
-            "drift": weeks[1:],
-            "cases": knots[-len(self.cases.totals) :],
-            "deaths": weeks,
+    def scale_priors(self) -> dict[str, tuple[float, float]]:
+        """Mean and standard deviation of the log of each scale, in the program's order."""
+        settings = self.settings
+        medians = {
+            "growth_sd": settings.growth_sd,
+            "common_growth_sd": settings.common_growth_sd,
+            "level_sd": 1.2,
         }
-        common = [f"{name} {day}" for name, days in series.items() for day in days]
-        own = [*(f"infections {day}" for day in knots), *(f"ratio {day}" for day in weeks), "delay"]
-        return Layout([*HYPERPARAMETERS, *common], self.regions, own)
+        for index, signal in enumerate(self.signals):
+            leads = min(index, 1)
+            medians |= {
+                f"drift_sd {signal.name}": settings.drift_sd * _DRIFT_FACTOR[leads],
+                f"common_drift_sd {signal.name}": settings.common_drift_sd * _DRIFT_FACTOR[leads],
+                f"swing_sd {signal.name}": _SWING_SD[leads],
+                f"noise {signal.name}": 1.0,
+            }
+        return {name: (float(np.log(median)), _SCALE_PRIOR_SD) for name, median in medians.items()}
 
     @cached_property
-    def with_cases(self) -> np.ndarray:
-        return np.any(self.cases.reported > 0, axis=0)
+    def shared(self) -> dict[str, slice]:
+        """Where each parameter that regions share lies, after the scales."""
+        sizes = {"mobility_effect": 1, "common_level": 1, "common_growth": self.knots - 1}
+        for signal in self.signals:
+            weeks = len(signal.middles)
+            own = {"reporting": 1, "common_drift": weeks - 1, "swing": weeks}
+            sizes |= {f"{name} {signal.name}": size for name, size in own.items()}
+        return _slices(sizes)
 
     @cached_property
-    def log_ratio(self) -> float:
-        """Recent deaths over the cases before them. Without cases, infections are in units of the IFR."""
-        if not self.with_cases.any():
-            return float(np.log(self.settings.ifr))
-        deaths, cases = self.deaths.daily_rate(np.arange(-4, 0)), self.cases.daily_rate(np.arange(-6, -2))
-        return float(np.log(deaths[:, self.with_cases].sum() / cases[:, self.with_cases].sum()))
+    def local(self) -> dict[str, slice]:
+        """The same for a region's own."""
+        return _slices({"infections": self.knots} | {f"drift {s.name}": len(s.middles) for s in self.signals})
+
+    @cached_property
+    def layout(self) -> Layout:
+        """All parameters but the scales."""
+        shared, local = (
+            [f"{name} {index}" for name, where in part.items() for index in range(where.stop - where.start)]
+            for part in (self.shared, self.local)
+        )
+        return Layout(shared, self.regions, local)
+
+    @cached_property
+    def weeks_on(self) -> np.ndarray:
+        """For each spline coefficient, the week of `history` in which its infections are counted."""
+        centres = 7 * np.arange(-1, self.spline.shape[1] - 1) + 3 + self.delay_days
+        return np.rint((centres - self.target.middles[-1]) / 7).astype(int) + len(self.history.level) - 1
 
     @cached_property
     def rough_infections(self) -> np.ndarray:
-        """[coefficient, region]: log daily infections read straight off the counts."""
-        by_cases, by_deaths = (
-            np.log(weeks.daily_rate(np.arange(-self.knots, 0) + lead))
-            for weeks, lead in ((self.cases, 2), (self.deaths, 4))
-        )
-        return np.where(self.with_cases, by_cases, by_deaths - self.log_ratio)
+        """[coefficient, region]: log infections read straight off the target, less `level`."""
+        levels = self.history.level
+        return levels[np.clip(self.weeks_on[: self.knots], 0, len(levels) - 1)] - self.level
 
     @cached_property
-    def level(self) -> np.ndarray:
-        return self.rough_infections[-5:].mean(axis=0)
+    def log_heavy(self) -> np.ndarray:
+        return self.history.log_heavy - self.level
 
     @cached_property
-    def log_toll(self) -> np.ndarray:
-        """The log of the daily deaths that infections at `level` lead to, over a heavy toll."""
-        deaths = self.deaths.daily_rate(np.arange(-4, 0)).mean(axis=0)
-        before = self.rough_infections[-8:-4].mean(axis=0)
-        return (
-            np.log(deaths / (self.settings.heavy_toll_per_million_per_day * self.population / 1e6))
-            + self.level
-            - before
-        )
+    def habit(self) -> np.ndarray:
+        """[coefficient, region]: the toll that people were used to."""
+        weeks, last = self.weeks_on[: self.knots], len(self.history.habit) - 1
+        moved = 1 - (1 - HABITUATION) ** np.maximum(weeks - last, 0)[:, None]
+        habit = self.history.habit[np.clip(weeks, 0, last)]
+        return habit + moved * (toll(self.rough_infections, self.log_heavy) - habit)
 
     @cached_property
-    def priors(self) -> np.ndarray:
-        """Mean and standard deviation [hyperparameter, 2] of `HYPERPARAMETERS`."""
-        settings = self.settings
-        medians = {name: getattr(settings, name) for name in HYPERPARAMETERS[:4]}
-        medians |= {"case_noise": 1.0, "death_noise": 1.0, "case_swing_sd": 0.08, "death_swing_sd": 0.06}
-        priors = {name: (np.log(median), 0.3) for name, median in medians.items()} | {
-            "case_reporting": (0, 1),
-            "death_reporting": (0, 1),
-            "elasticity": (0.9, 0.1),
-            "common_delay": (-0.3, 1),
-            "mobility_effect": (0, 0.5),
-        }
-        return np.array([priors[name] for name in HYPERPARAMETERS])
+    def telling(self) -> np.ndarray:
+        return self.history.telling[-1]
 
-    def stan_data(self) -> dict[str, Any]:
-        cases, deaths = self.cases, self.deaths
+    @cached_property
+    def season(self) -> np.ndarray:
+        """For each spline coefficient, earlier years' growth up to it."""
+        season = self.history.season
+        return np.where(self.weeks_on < len(season), season[np.clip(self.weeks_on, 0, len(season) - 1)], 0)
 
-        def both(part: str) -> np.ndarray:
-            parts = [np.broadcast_to(getattr(weeks, part), weeks.totals.shape) for weeks in (cases, deaths)]
-            return np.concatenate([values.T.ravel() for values in parts])
+    @cached_property
+    def typical_pull(self) -> np.ndarray:
+        """The regions' mean restraint at each inner coefficient; from counts, to keep them independent."""
+        excess = self.telling * (toll(self.rough_infections, self.log_heavy) - self.habit)
+        return self.dynamics.restraint * excess.mean(axis=1)[1:-1]
 
-        position = np.flatnonzero(both("reported") > 0)
-        weekly = [
-            self._weekly(weeks, delay)
-            for weeks, delay in zip([cases, *[deaths] * 3], self.delays, strict=True)
-        ]
-        contacts = self.mobility[: self.past + 1 : 7]
-        return {
-            "M": len(self.regions),
-            "L": self.knots,
-            "T": self.past,
-            "WC": len(cases.totals),
-            "WD": len(deaths.totals),
-            "spline": self.spline[: self.past, : self.knots],
-            "delays": np.vstack(weekly),
-            "level": self.level,
-            "log_ratio": self.log_ratio,
-            "with_cases": self.with_cases.astype(float),
-            "mobility_change": np.diff(contacts, axis=0),
-            "N": len(position),
-            "counts": both("totals")[position].astype(int),
-            "position": position + 1,
-            "signal": 1 + (position >= cases.totals.size),
-            "log_reported": np.log(7 * both("reported")[position]),
-            "reported_sd": both("reported_sd")[position],
-            "noise": both("noise")[position],
-            "H": len(HYPERPARAMETERS),
-            "S": SCALES,
-            "prior_mean": self.priors[:, 0],
-            "prior_sd": self.priors[:, 1],
-            "growth_persistence": self.settings.growth_persistence,
-            "drift_persistence": self.settings.drift_persistence,
-            "case_swing_persistence": _CASE_SWING_PERSISTENCE,
-            "restraint": self.settings.restraint,
-            "log_toll": self.log_toll,
-        }
+    @cached_property
+    def common_push(self) -> np.ndarray:
+        season = np.stack([self.season[1 : self.knots - 1], self.season[2 : self.knots]])
+        return self.dynamics.seasonal_push(season) - self.typical_pull
 
-    def _weekly(self, weeks: Weeks, delay: np.ndarray) -> np.ndarray:
-        """[week, day of infection]: the weighted mean over each week's days."""
-        rows = delay[np.maximum((weeks.days - self.days[0]).days, 0), : self.past]
-        return np.einsum("wd,wdt->wt", weeks.weights, rows.reshape(*weeks.weights.shape, -1))
+    @cached_property
+    def mobility_change(self) -> np.ndarray:
+        return np.diff(self.mobility[: self.past + 1 : 7], axis=0)
+
+    @cached_property
+    def anchor(self) -> int:
+        """The spline coefficient that the target's last weeks tell best."""
+        return int(np.clip(np.searchsorted(self.weeks_on, len(self.history.level) - 2), 0, self.knots - 1))
+
+    @cached_property
+    def group_level(self) -> np.ndarray:
+        """By region, log infections at its group's rate per head, less `level`."""
+        rate = np.bincount(self.groups, np.exp(self.level)) / np.bincount(self.groups, self.population)
+        return np.log(rate[self.groups] * self.population) - self.level
+
+
+def _slices(sizes: dict[str, int]) -> dict[str, slice]:
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
+def _recently_counted(series: Series) -> np.ndarray:
+    return in_weeks(series, _STALE_WEEKS + 1, 7 * (_STALE_WEEKS + 1)).exposure.any(axis=1)
+
+
+def _calendar(known: Known, least_days: int) -> pd.DatetimeIndex:
+    return pd.date_range(end=known.forecast_date, periods=max(len(known.counts), least_days) + 7)
 
 
 def reasons_to_leave_out(known: Known) -> dict[str, str]:
-    first = pd.Timestamp(known.forecast_date) - pd.Timedelta(weeks=_STALE_WEEKS + 1)
-    counted = in_weeks(known, "deaths", known.deaths, _STALE_WEEKS + 1, first).reported.any(axis=0)
-    reason = f"no usable count of deaths for any of the last {_STALE_WEEKS} weeks"
-    return dict.fromkeys(known.deaths.columns[~counted], reason)
+    days = _calendar(known, 140)[-140:]
+    counted = _recently_counted(read_series(known, known.target, list(known.regions.index), days))
+    reason = f"no usable count of {spoken(known.target)} for any of the last {_STALE_WEEKS} weeks"
+    return dict.fromkeys(known.regions.index[~counted], reason)
 
 
 def prepare(known: Known, regions: list[str], settings: AdaptiveSettings) -> Inputs:
-    weeks = settings.window_weeks
-    past = 7 * (weeks + LEAD_WEEKS + 1)
+    weeks = settings.window_weeks + LEAD_WEEKS
+    past = 7 * (weeks + 1)
     days = pd.date_range(end=known.forecast_days[-1], periods=past + known.horizon_days)
-    deaths = known.deaths[regions]
-    cases = deaths * np.nan if known.cases is None else known.cases[regions]
-    usual = known.onset_to_death
-    to_death = [Gamma(usual.mean_days * (1 + side * _DELAY_RANGE), usual.cv) for side in (0, -1, 1)]
+    calendar = _calendar(known, past)
+    population = known.regions.loc[regions, "population"].to_numpy(float)
+    target = read_series(known, known.target, regions, calendar)
+    history = read_past(target, population, settings)
+    leaders = _leaders(known, target, regions)
+
+    kernel, lags = infection_to_target(known), np.arange(1, KERNEL_DAYS + 1)
+    longest = max((lead.days.max() for _, lead in leaders), default=0)
+    later = max(round(longest + _SOONEST_DAYS - kernel @ lags), 0)
+    kernel = np.append(np.zeros(later), kernel)[:KERNEL_DAYS]
+    mean = float(kernel @ lags)
+    sd = np.sqrt(kernel @ (lags - mean) ** 2)
+    level = history.level[-3:].mean(axis=0)
+
+    def middles(series: Series, count: int) -> np.ndarray:
+        return series.end - len(calendar) + past - 4 - 7 * np.arange(count)[::-1]
+
+    signals = [
+        Signal(
+            target,
+            in_weeks(target, weeks, past, 7 * LEAD_WEEKS),
+            _delay_matrix(kernel, len(days))[None],
+            np.zeros(len(regions), int),
+            1.0,
+            level,
+            0.01,
+            _SWING_PERSISTENCE[0],
+            middles(target, weeks),
+        )
+    ]
+    for series, lead in leaders:
+        means, delay_of = np.unique(np.rint(np.maximum(mean - lead.days, 2)), return_inverse=True)
+        kernels = [discretise(Gamma(own, min(0.55, sd / own)), days=KERNEL_DAYS) for own in means]
+        signals.append(
+            Signal(
+                series,
+                in_weeks(series, weeks, past),
+                np.array([_delay_matrix(own, len(days)) for own in kernels]),
+                delay_of,
+                lead.loading,
+                level + _log_ratio(series, target, max(round(float(lead.days.mean())), 0)),
+                1.0,
+                _SWING_PERSISTENCE[1],
+                middles(series, weeks),
+            )
+        )
     mobility = smoothed_mobility(known, days, regions)[..., _CONTACT_INDICATORS].mean(axis=-1)
+    groups = pd.factorize(known.regions.loc[regions, "group"], use_na_sentinel=False)[0]
+    dynamics = learn_dynamics(history, settings)
     return Inputs(
         settings,
         regions,
-        known.regions.loc[regions, "population"].to_numpy(float),
+        population,
+        groups,
         days,
         past,
-        in_weeks(known, "cases", cases, weeks + LEAD_WEEKS, days[0]),
-        in_weeks(known, "deaths", deaths, weeks, days[0]),
-        np.array([_delay_matrix(after_onset, len(days)) for after_onset in (_ONSET_TO_REPORT, *to_death)]),
+        signals,
+        history,
+        dynamics,
+        mean,
         mobility * settings.mobility,
     )
 
 
-def _delay_matrix(after_onset: Gamma, days: int) -> np.ndarray:
+def _leaders(known: Known, target: Series, regions: list[str]) -> list[tuple[Series, Lead]]:
+    """The signals that have led the target best."""
+    found = []
+    for name in sorted({*known.signals, *known.indicators} - {known.target}):
+        series = read_series(known, name, regions, target.days)
+        if name in COUNTS and known.target in COUNTS:
+            usual = after_onset(known, known.target).mean_days - after_onset(known, name).mean_days
+            belief = Belief(_LEAD_SHARE * usual, 3, 0.9, 0.1)
+        else:
+            belief = Belief(3, 10, 0.3, 0.5)
+        if _recently_counted(series).any() and (lead := learn_lead(series, target, belief)):
+            found.append((series, lead))
+    return sorted(found, key=lambda pair: -pair[1].correlation)[:_MOST_LEADERS]
+
+
+def _log_ratio(signal: Series, target: Series, lead: int) -> np.ndarray:
+    """By region, the signal over the target that followed it lately. With few events, all regions' ratio."""
+
+    def rate(series: Series, back: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = slice(0, len(series.days) - back)
+        recency = 0.5 ** (np.arange(rows.stop)[::-1] / 14).clip(max=60)
+        days = recency @ series.exposure[rows]
+        return recency @ series.counts[rows] / np.maximum(days, 1e-30), days > 0
+
+    (other, seen), (own, _) = rate(signal, lead), rate(target, 0)
+    pooled = (other[seen].sum() + 0.05) / (own[seen].sum() + 0.05)
+    return np.log(np.where(seen, (other + 0.2 * pooled) / (own + 0.2), pooled))
+
+
+def _delay_matrix(kernel: np.ndarray, days: int) -> np.ndarray:
     """[day, day of infection]. Infections before the first day are taken to equal the first day's."""
-    kernel = discretise(INFECTION_TO_ONSET, after_onset, days=_KERNEL_DAYS)
-    matrix = np.zeros((days, days))
-    day = np.arange(days)
-    for lag, mass in enumerate(kernel / kernel.sum(), start=1):
-        matrix[day, np.maximum(day - lag, 0)] += mass
+    mass = np.concatenate([[0], kernel / kernel.sum(), np.zeros(days)])
+    matrix = mass[np.maximum(np.arange(days)[:, None] - np.arange(days), 0)]
+    matrix[:, 0] += np.maximum(1 - matrix.sum(axis=1), 0)
     return matrix

@@ -1,81 +1,131 @@
-"""Infections, cases and deaths on every day, with the model's random walks run on into the future."""
+"""Infections and signals on every day, with the model's random walks run on into the future."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from covid_assets.models.adaptive.inputs import HYPERPARAMETERS, Inputs
+from covid_assets.models.adaptive.dynamics import HABITUATION, toll
+from covid_assets.models.adaptive.inputs import Inputs, Signal
 
-#: No forecast lets more than this share of a region be infected, or a tenth as many die, in one day.
-_LARGEST_DAILY_SHARE = 0.02
+#: No forecast lets more than this share of a region be counted in one day, unless as many have been.
+_LARGEST_DAILY_SHARE = {"deaths": 0.002}
+_LARGEST_OTHER_SHARE = 0.02
 #: Paths are single precision, since for hundreds of regions each takes hundreds of megabytes.
-_SMALLEST = 1e-20
+_LOWEST = -40.0
+#: Shocks multiply, so the mean lies above the median. This share of the gap is put below the trend.
+_MEDIAN_SHARE = 0.5
+#: The log of a count is never less sure than this, when its median is lowered.
+_LARGEST_VARIANCE = 1.0
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Draws of the Stan program's `shared` and `theta`, by name."""
+
+    inputs: Inputs
+    draws: Mapping[str, np.ndarray]
+
+    def scale(self, name: str) -> np.ndarray:
+        """[draw, 1]"""
+        return np.exp(self.draws["shared"][:, list(self.inputs.scale_priors).index(name), None])
+
+    def shared(self, name: str) -> np.ndarray:
+        """[draw, week]"""
+        return self.draws["shared"][:, len(self.inputs.scale_priors) :][:, self.inputs.shared[name]]
+
+    def local(self, name: str) -> np.ndarray:
+        """[week, draw, region]"""
+        return self.draws["theta"][:, self.inputs.local[name]].swapaxes(0, 1)
 
 
 @dataclass(frozen=True)
 class Paths:
-    """[draw, day, region], without weekday effects. Infections are in the units of the cases they become."""
+    """Weekly values [week, draw, region] to the end of the forecast, from which any day's follow."""
 
-    infections: np.ndarray
-    cases: np.ndarray
-    deaths: np.ndarray
-    #: Deaths over the infections that they follow from.
-    ratio: np.ndarray
+    inputs: Inputs
+    coefficients: np.ndarray
+    #: By signal.
+    drift: Mapping[str, np.ndarray]
 
+    def first(self, draws: int) -> "Paths":
+        drift = {name: values[:, :draws] for name, values in self.drift.items()}
+        return Paths(self.inputs, self.coefficients[:, :draws], drift)
 
-def hyperparameter(shared: np.ndarray, name: str) -> np.ndarray:
-    """[draw, 1, 1], to broadcast over days and regions."""
-    return shared[:, HYPERPARAMETERS.index(name), None, None]
+    def infections(self, regions: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """[day, draw, region], relative to `Inputs.level`."""
+        return np.exp(times(self.inputs.spline, self.coefficients[..., regions]))
 
-
-def paths(inputs: Inputs, shared: np.ndarray, theta: np.ndarray, rng: np.random.Generator) -> Paths:
-    settings, knots = inputs.settings, inputs.knots
-
-    def continued(
-        past: np.ndarray, steps: int, persistence: float, name: str, restraint: float = 0
-    ) -> np.ndarray:
-        """[draw, week, region], with `steps` more weeks of the walk whose shocks are `name`'s."""
-        own, common = (np.exp(hyperparameter(shared, f"{part}{name}_sd")) for part in ("", "common_"))
-        shocks = own * rng.standard_normal((len(past), steps, past.shape[2]))
-        shocks += common * rng.standard_normal((len(past), steps, 1))
-        walk = list(past.swapaxes(0, 1))
-        for shock in settings.surprise * shocks.swapaxes(0, 1):
-            pull = restraint * np.logaddexp(0, walk[-1] + inputs.log_toll)
-            walk.append(walk[-1] + persistence * (walk[-1] - walk[-2]) - pull + shock)
-        # Shocks multiply, so left alone their variance would raise the mean as if it were growth.
-        reach = np.cumsum(np.cumsum(persistence ** np.arange(steps)) ** 2)[:, None]
-        result = np.stack(walk, axis=1)
-        result[:, past.shape[1] :] -= settings.surprise**2 * (own**2 + common**2) * reach / 2
-        return result
-
-    steps = inputs.spline.shape[1] - knots
-    coefficients = continued(
-        theta[:, :knots], steps, settings.growth_persistence, "growth", settings.restraint
-    )
-    ceiling = np.maximum(
-        np.log(_LARGEST_DAILY_SHARE * inputs.population), inputs.rough_infections.max(axis=0) + 1
-    )
-    relative = np.exp(np.minimum(inputs.spline @ coefficients, ceiling - inputs.level), dtype=np.float32)
-    relative = np.maximum(relative, _SMALLEST, out=relative)
-    to_cases, usual, early, late = inputs.delays
-    log_fatal = np.log(_times(late, relative) / _times(early, relative))
-    log_fatal *= inputs.with_cases * theta[:, -1:] / 2
-    log_fatal += np.log(_times(usual, relative))
-
-    # Weekly ratios stand at the middle of their weeks, and are joined by straight lines.
-    middle = (inputs.deaths.days[3] - inputs.days[0]).days
-    weeks = np.arange(middle, len(inputs.days) + 7, 7)
-    ratios = theta[:, knots:-1]
-    ratios = continued(ratios, len(weeks) - ratios.shape[1], settings.drift_persistence, "drift")
-    joining = np.array([np.interp(np.arange(len(inputs.days)), weeks, unit) for unit in np.eye(len(weeks))]).T
-    log_ratio = _times(joining, (inputs.with_cases * ratios + inputs.log_ratio).astype(np.float32))
-    log_ratio += (hyperparameter(shared, "elasticity") - 1).astype(np.float32) * inputs.with_cases * log_fatal
-    most_deaths = np.log(_LARGEST_DAILY_SHARE / 10 * inputs.population) - inputs.level
-    deaths = np.exp(np.minimum(log_fatal + log_ratio, most_deaths, dtype=np.float32))
-    scale = np.exp(inputs.level, dtype=np.float32)
-    return Paths(scale * relative, scale * _times(to_cases, relative), scale * deaths, np.exp(log_ratio))
+    def expected(self, signal: Signal, first_day: int) -> np.ndarray:
+        """[draw, day, region] from one of `Inputs.days` on, without weekday effects or swings."""
+        drift, days = self.drift[signal.name], np.arange(first_day, len(self.inputs.days))
+        # A week's drift stands at its middle, and straight lines join them.
+        middles = signal.middles[0] + 7 * np.arange(len(drift))
+        joining = np.array([np.interp(days, middles, unit) for unit in np.eye(len(drift))]).T
+        result = times(joining, drift + signal.base.astype(np.float32))
+        for index, delay in enumerate(signal.delays):
+            own = np.flatnonzero(signal.delay_of == index)
+            for regions in np.array_split(own, len(own) // 32 + 1):
+                result[..., regions] += signal.loading * np.log(times(delay[days], self.infections(regions)))
+        return np.exp(np.minimum(result, _ceiling(self.inputs, signal), out=result), out=result).swapaxes(
+            0, 1
+        )
 
 
-def _times(matrix: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """`matrix @ draws` for [draw, day, region], as one product."""
-    return np.tensordot(matrix.astype(draws.dtype), draws, axes=(1, 1)).swapaxes(0, 1)
+def paths(parameters: Parameters, shared_rng: np.random.Generator, rng: np.random.Generator) -> Paths:
+    """Shocks that all regions share come from `shared_rng`."""
+    inputs = parameters.inputs
+    draws, regions = len(parameters.draws["shared"]), len(inputs.regions)
+
+    def shocks(name: str, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """Common ones [week, draw, 1], and the regions' own."""
+        surprise = inputs.settings.surprise
+        return (
+            surprise * parameters.scale(f"common_{name}") * shared_rng.standard_normal((steps, draws, 1)),
+            surprise * parameters.scale(name) * rng.standard_normal((steps, draws, regions)),
+        )
+
+    coefficients = _run_on_growth(parameters, *shocks("growth_sd", inputs.spline.shape[1] - inputs.knots))
+    drift = {}
+    for signal in inputs.signals:
+        walk = list(parameters.local(f"drift {signal.name}"))
+        common, own = shocks(f"drift_sd {signal.name}", (len(inputs.days) - signal.middles[-1]) // 7 + 1)
+        for shock in common + own:
+            walk.append(walk[-1] + inputs.settings.drift_persistence * (walk[-1] - walk[-2]) + shock)
+        drift[signal.name] = _balanced(np.array(walk, np.float32), len(signal.middles) - 1)
+    return Paths(inputs, coefficients, drift)
+
+
+def _run_on_growth(parameters: Parameters, common_shocks: np.ndarray, own_shocks: np.ndarray) -> np.ndarray:
+    inputs = parameters.inputs
+    walk, habit = list(parameters.local("infections")), inputs.habit[-1]
+    common = parameters.shared("common_growth")[:, -1:]
+    own = walk[-1] - walk[-2] - common
+    for common_shock, own_shock in zip(common_shocks, own_shocks, strict=True):
+        excess = toll(walk[-1], inputs.log_heavy) - habit
+        common, own = inputs.dynamics.step(
+            common, own, inputs.telling * excess, inputs.season[len(walk) - 1 :]
+        )
+        common, own, habit = common + common_shock, own + own_shock, habit + HABITUATION * excess
+        walk.append(walk[-1] + common + own)
+    ceiling = _ceiling(inputs, inputs.target) - inputs.level.astype(np.float32)
+    return np.clip(_balanced(np.array(walk, np.float32), inputs.anchor), _LOWEST, ceiling)
+
+
+def _balanced(walk: np.ndarray, known: int) -> np.ndarray:
+    """Lowered after the week `known`, so that growing doubt does not pass for growth."""
+    variance = (walk[known:] - walk[known]).var(axis=1, keepdims=True)
+    walk[known:] -= _MEDIAN_SHARE * np.minimum(variance, _LARGEST_VARIANCE) / 2
+    return walk
+
+
+def _ceiling(inputs: Inputs, signal: Signal) -> np.ndarray:
+    """By region, the log of the largest daily count."""
+    share = _LARGEST_DAILY_SHARE.get(signal.name, _LARGEST_OTHER_SHARE)
+    return np.maximum(np.log(share * inputs.population), signal.base + 3).astype(np.float32)
+
+
+def times(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`matrix` times the first axis of `values`, in their precision."""
+    # Numbers too small for that precision would slow the product many times over.
+    return np.tensordot(np.where(matrix > 1e-12, matrix, 0).astype(values.dtype), values, axes=1)

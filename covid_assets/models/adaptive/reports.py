@@ -1,36 +1,59 @@
-"""From expected deaths to the counts that will be reported."""
+"""From the target's expected values to the counts that will be reported."""
 
 import numpy as np
 import pandas as pd
 
 from covid_assets.models.adaptive.inputs import Inputs
-from covid_assets.models.adaptive.paths import hyperparameter
-from covid_assets.models.interface import Known
-from covid_assets.models.known import completeness, completeness_spread
+from covid_assets.models.adaptive.paths import Parameters
+from covid_assets.models.interface import NOWCAST_DAYS, Known
+from covid_assets.models.known import span_lengths
+from covid_assets.models.weekdays import Weekdays, estimate_weekdays
+
+
+def published_weekdays(known: Known, inputs: Inputs) -> Weekdays:
+    """The pattern that later reports will have: a Monday's count that covers the weekend stays on Monday."""
+    series, regions = inputs.target.series, inputs.regions
+    if known.unadjusted is None:
+        return series.weekdays
+    mended, published = (frame[regions].reindex(series.days) for frame in (known.counts, known.unadjusted))
+    alone = span_lengths(known, known.target)[regions].reindex(series.days, fill_value=1) == 1
+    return estimate_weekdays(mended.where(alone, published).to_numpy(float), series.complete, series.days)
 
 
 def predict_reports(
-    known: Known, inputs: Inputs, shared: np.ndarray, expected: np.ndarray, rng: np.random.Generator
+    known: Known,
+    parameters: Parameters,
+    weekdays: Weekdays,
+    expected: np.ndarray,
+    shared_rng: np.random.Generator,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Counts around `expected` [draw, day, region]: a week's total scatters, and so does its split into days.
 
     A day that has a count keeps it, and gains what is still to be reported.
     """
-    days, regions = known.forecast_days, inputs.regions
+    inputs, days, target = parameters.inputs, known.forecast_days, known.target
+    series, draws = inputs.target.series, len(expected)
     week = pd.factorize(days.to_period("W-SAT"))[0]
     member = np.eye(week.max() + 1)[week]
-    shape = (inputs.deaths.noise * np.exp(hyperparameter(shared, "death_noise"))) ** -2.0
-    weekly = rng.gamma(shape, 1 / shape, (len(expected), member.shape[1], len(regions)))
-    swing = np.exp(hyperparameter(shared, "death_swing_sd"))
-    weekly *= rng.lognormal(-(swing**2) / 2, swing, (len(expected), member.shape[1], 1))
+    swing = parameters.scale(f"swing_sd {target}")
+    swings = np.exp(swing * shared_rng.standard_normal((draws, member.shape[1])) - swing**2 / 2)
+    reported = known.as_published[inputs.regions].reindex(days[:NOWCAST_DAYS]).to_numpy(float)
+    effects = weekdays.on(days)
 
-    scatter, effect = inputs.deaths.weekdays.scatter, inputs.deaths.weekdays.on(days)
-    split = rng.gamma(effect / scatter, scatter, expected.shape) + 1e-12
-    outside = 7 - member.T @ effect  # the days of the first and last weeks that the forecast lacks
-    rest = rng.gamma(np.maximum(outside, 0) / scatter, scatter, weekly.shape)
-    rate = expected / effect * split * (7 * weekly / (member.T @ split + rest))[:, week]
+    result = np.empty(expected.shape, np.float32)
+    for region, scatter in enumerate(weekdays.scatter):
+        shape = (series.noise[region] * parameters.scale(f"noise {target}")) ** -2.0
+        weekly = swings * rng.gamma(shape, 1 / shape, swings.shape)
+        effect = effects[:, region]
+        split = rng.gamma(effect / scatter, scatter, expected.shape[:2]) + 1e-12
+        outside = 7 - effect @ member  # the days of the first and last weeks that the forecast lacks
+        rest = rng.gamma(np.maximum(outside, 0) / scatter, scatter, weekly.shape)
+        rate = expected[..., region] / effect * split * (7 * weekly / (split @ member + rest))[:, week]
 
-    reported = known.deaths[regions].reindex(days).to_numpy(float)
-    error = completeness_spread(known, "deaths", days, regions) * hyperparameter(shared, "death_reporting")
-    late = np.clip(1 - completeness(known, "deaths", days, regions) * np.exp(error), 0, 1)
-    return np.nan_to_num(reported) + rng.poisson(rate * np.where(np.isnan(reported), 1, late))
+        error = series.spread[-NOWCAST_DAYS:, region] * parameters.shared(f"reporting {target}")
+        late = np.clip(1 - series.complete[-NOWCAST_DAYS:, region] * np.exp(error), 0, 1)
+        rate[:, :NOWCAST_DAYS] *= np.where(np.isnan(reported[:, region]), 1, late)
+        result[..., region] = rng.poisson(rate)
+    result[:, :NOWCAST_DAYS] += np.nan_to_num(reported)
+    return result

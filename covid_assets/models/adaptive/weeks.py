@@ -1,92 +1,138 @@
-"""A signal's daily counts as totals of seven days, counted back from its last usable day."""
+"""A signal's reports, gathered into totals of about seven days. No report is ever split between two."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from covid_assets.models.adaptive.cleaning import clean
-from covid_assets.models.adaptive.weekdays import Weekdays, estimate_weekdays
-from covid_assets.models.interface import Adjustment, Known
-from covid_assets.models.known import completeness, completeness_spread
+from covid_assets.models.interface import Known
+from covid_assets.models.known import completeness, completeness_spread, span_lengths
+from covid_assets.models.weekdays import Weekdays, estimate_weekdays
 
-#: Days less complete than this say more about the reporting than about the epidemic.
+#: Reports less complete than this say more about the reporting than about the epidemic.
 _LEAST_COMPLETE = 0.25
-_LEAST_OF_A_WEEK = 0.1
+_LEAST_DAYS_WORTH = 0.7
 #: The weekly coefficient of variation assumed without evidence, and how many weeks that counts for.
 _USUAL_NOISE, _USUAL_NOISE_WEEKS = 0.08, 4
 _LEAST_NOISE = 0.03
+#: A region's share that is still to be reported is uncertain by this share of itself.
+_LATE_NOISE = 0.3
+#: An indicator is fitted as a count this many times the target's, and of at least this many a day.
+_INDICATOR_OVER_TARGET, _LEAST_INDICATOR = 4, 5
+
+
+@dataclass(frozen=True)
+class Series:
+    """One signal's whole past up to the forecast date. Arrays are [day, region]."""
+
+    name: str
+    days: pd.DatetimeIndex
+    #: Each usable report's total, in equal parts on its days; zero elsewhere.
+    counts: np.ndarray
+    #: The share of an average day's final count that each day's stands for; zero where there is none.
+    exposure: np.ndarray
+    complete: np.ndarray
+    #: The standard deviation of the log of `complete`.
+    spread: np.ndarray
+    #: The row on which each day's report ends.
+    ends: np.ndarray
+    weekdays: Weekdays
+
+    @cached_property
+    def last(self) -> np.ndarray:
+        """By region, the row of the last usable day, or -1."""
+        return np.where(self.exposure > 0, np.arange(len(self.days))[:, None], -1).max(axis=0)
+
+    @cached_property
+    def end(self) -> int:
+        """The row after the last usable day of any region."""
+        return int(self.last.max()) + 1 or len(self.days)
+
+    def by_week(self, daily: np.ndarray) -> np.ndarray:
+        """[week, region]: sums of seven days, counted back from `end`."""
+        return daily[self.end % 7 : self.end].reshape(-1, 7, daily.shape[1]).sum(axis=1)
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """By region, how much weekly totals scatter beyond Poisson noise, as a coefficient of variation."""
+        return _noise(self.by_week(self.counts), self.by_week(self.exposure) / 7)
 
 
 @dataclass(frozen=True)
 class Weeks:
-    """Arrays are [week, region] unless noted."""
+    """The evidence that is fitted. Arrays are [region, week], counted back from each region's last report."""
 
-    #: The days of all weeks in order, and [week, day] how much each weighs in its week's total.
-    days: pd.DatetimeIndex
-    weights: np.ndarray
     totals: np.ndarray
-    #: The share of a full week that a total stands for; zero where there is no count.
-    reported: np.ndarray
-    #: The standard deviation of its log.
+    #: The days' worth that a total stands for; zero where there is no count.
+    exposure: np.ndarray
+    #: [region, week, day]: how much each of the window's days weighs in a total.
+    weights: np.ndarray
+    #: The standard deviation of log `exposure`, by an error that all regions share.
     reported_sd: np.ndarray
-    #: By region, how much weekly totals scatter beyond Poisson noise, as a coefficient of variation.
     noise: np.ndarray
-    weekdays: Weekdays
-    adjustments: list[Adjustment]
-    #: Whole weeks from the last day to the forecast date.
-    weeks_behind: int
-
-    def daily_rate(self, weeks: np.ndarray) -> np.ndarray:
-        """Smoothed a little and never zero, in `weeks` before the forecast date, the last being -1.
-
-        A week without a count takes the rate of the nearest one before it, or else after it.
-        """
-        rate = np.where(self.reported > 0, (self.totals + 0.5) / np.maximum(7 * self.reported, 1e-9), np.nan)
-        smooth = pd.DataFrame(np.log(rate)).rolling(3, center=True, min_periods=1).mean().ffill().bfill()
-        return np.exp(smooth.to_numpy())[np.clip(weeks + self.weeks_behind, -len(rate), -1)]
 
 
-def in_weeks(known: Known, signal: str, counts: pd.DataFrame, weeks: int, first: pd.Timestamp) -> Weeks:
-    """The last `weeks` weeks of `counts`. Days before `first` are not used."""
-    regions = list(counts.columns)
-    calendar = pd.date_range(first - pd.Timedelta(weeks=weeks), known.forecast_date)
-    counts = counts.reindex(calendar).astype(float)
-    complete = completeness(known, signal, calendar, regions)
-    cleaned, adjustments = clean(signal, counts, complete)
-    early = cleaned.notna() & (complete < _LEAST_COMPLETE)
-    used = cleaned.mask(early)
-    adjustments += Adjustment.between(signal, "too incomplete to use", cleaned, used, early)
-    gaps = counts.isna() & counts.ffill().notna() & counts.bfill().notna()
-    adjustments += Adjustment.between(signal, "missing day", counts, counts, gaps)
-    weekdays = estimate_weekdays(used.to_numpy(), complete, calendar)
+def read_series(known: Known, signal: str, regions: list[str], days: pd.DatetimeIndex) -> Series:
+    lengths = span_lengths(known, signal)[regions].reindex(days, fill_value=1).to_numpy()
+    rows = np.arange(len(days))[:, None]
+    ends = np.minimum.accumulate(np.where(lengths > 0, rows, len(days) - 1)[::-1], axis=0)[::-1]
 
-    counted = np.flatnonzero(used.notna().any(axis=1))
-    end = max(counted[-1] + 1 if len(counted) else len(calendar), 7 * weeks)
-    share = np.where(used.notna(), weekdays.on(calendar) * complete, 0) / 7
+    def at_end(values: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(values, ends, axis=0)
 
-    def by_week(daily: np.ndarray) -> np.ndarray:
-        return daily[end % 7 : end].reshape(-1, 7, len(regions))
+    length = np.maximum(at_end(lengths), 1)
+    if signal in known.indicators:
+        counts = _as_counts(
+            at_end(known.indicators[signal][regions].reindex(days).to_numpy(float)),
+            known.counts[regions].reindex(days).to_numpy(float),
+        )
+    else:
+        daily = known.signals[signal][regions].reindex(days).to_numpy(float)
+        running = np.vstack([np.zeros(len(regions)), np.nancumsum(daily, axis=0)])
+        before = np.take_along_axis(running, np.maximum(ends + 1 - length, 0), axis=0)
+        counts = np.where(np.isnan(daily), np.nan, (at_end(running[1:]) - before) / length)
+    complete = at_end(completeness(known, signal, days, regions))
+    counts[~(counts >= 0) | (complete < _LEAST_COMPLETE)] = np.nan
+    weekdays = estimate_weekdays(counts, complete, days)
+    exposure = np.where(np.isnan(counts), 0, weekdays.on(days) * complete)
+    spread = at_end(completeness_spread(known, signal, days, regions))
+    return Series(signal, days, np.nan_to_num(counts), exposure, complete, spread, ends, weekdays)
 
-    totals = np.round(by_week(used.fillna(0).to_numpy()).sum(axis=1))
-    reported = by_week(share).sum(axis=1)
+
+def _as_counts(values: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """An indicator has no unit. As a count it can be zero, and is less sure where it is small."""
+    seen = ~np.isnan(values)
+    if (values < 0).sum() > 0.05 * seen.sum():  # a score about zero, and so already like a log
+        values = np.exp(np.clip((values - np.nanmean(values)) / (np.nanstd(values) or 1), -6, 6) / 2)
+    days = np.maximum(seen.sum(axis=0), 1)
+    size = _INDICATOR_OVER_TARGET * np.nansum(target * seen, axis=0) / days
+    mean = np.nansum(values, axis=0) / days
+    return values * np.maximum(size, _LEAST_INDICATOR) / np.where(mean > 0, mean, np.nan)
+
+
+def in_weeks(series: Series, weeks: int, window_days: int, skipped_days: int = 0) -> Weeks:
+    """Totals within the last `window_days`, but for reports that start in its first `skipped_days`."""
+    window, first = slice(-window_days, None), len(series.days) - window_days + skipped_days
+    ends = series.ends[window]
+    week = np.where(ends > series.ends[first - 1], weeks - 1 - (series.last - ends) // 7, -1)
+    member = (week.T[:, None] == np.arange(weeks)[:, None]) & (series.exposure[window].T > 0)[:, None]
+    weights = member * series.exposure[window].T[:, None]
+    exposure = weights.sum(axis=2)
     # One day is not enough: amid blanks, it may well be the week's total.
-    reported[(reported < _LEAST_OF_A_WEEK) | (by_week(share > 0).sum(axis=1) < 2)] = 0
-    noise = _noise(totals, reported)
-    reported[calendar[end % 7 : end : 7] < first] = 0
-    spread = by_week(share * completeness_spread(known, signal, calendar, regions)).sum(axis=1)
-    weights = by_week(share)[-weeks:].mean(axis=2) + 1e-6
-    days = calendar[end - 7 * weeks : end]
+    usable = (exposure >= _LEAST_DAYS_WORTH) & (member.sum(axis=2) > 1)
+    weights = np.where(usable[..., None], weights / np.maximum(exposure, 1e-9)[..., None], 1 / window_days)
+
+    def summed(by: np.ndarray, daily: np.ndarray) -> np.ndarray:
+        return usable * np.einsum("mwd,dm->mw", by, daily[window])
+
+    late = _LATE_NOISE * summed(weights, np.abs(1 - series.complete))
     return Weeks(
-        days,
-        weights / weights.sum(axis=1, keepdims=True),
-        totals[-weeks:],
-        reported[-weeks:],
-        (spread / np.maximum(reported, _LEAST_OF_A_WEEK))[-weeks:],
-        noise,
-        weekdays,
-        [change for change in adjustments if pd.Timestamp(change.date) >= max(days[0], first)],
-        (len(calendar) - end) // 7,
+        np.round(summed(member, series.counts)),
+        usable * exposure,
+        weights,
+        summed(weights, series.spread),
+        np.hypot(series.noise[:, None], late),
     )
 
 

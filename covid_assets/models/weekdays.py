@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 _WEEKS = 8
+_DAYS_READ = 140
 _SMALLEST_EFFECT = 0.005
 
 
@@ -25,6 +26,7 @@ def estimate_weekdays(counts: np.ndarray, reported: np.ndarray, days: pd.Datetim
 
     So counts by date of death, which have no weekday pattern, get none.
     """
+    counts, reported, days = counts[-_DAYS_READ:], reported[-_DAYS_READ:], days[-_DAYS_READ:]
     usable = np.where((reported > 0.7) & (counts >= 0), counts, np.nan)
     trend = pd.DataFrame(usable / reported).rolling(7, center=True).mean().to_numpy() * reported
     recent = np.cumsum(~np.isnan(trend[::-1]), axis=0)[::-1] <= 7 * _WEEKS
