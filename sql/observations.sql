@@ -18,7 +18,12 @@ SELECT
     cells.region,
     cells.signal,
     CASE
-        WHEN gap.as_of IS NOT NULL AND (cells.date BETWEEN gap.kept_from AND gap.kept_to) IS NOT TRUE THEN NULL
+        -- As in observed_as_of.sql, a LEFT JOIN would cost a caller its LIMIT.
+        WHEN EXISTS (
+            FROM snapshot_gaps AS gap
+            WHERE gap.signal = cells.signal AND gap.region = cells.region AND gap.as_of = cells.as_of
+                AND (cells.date BETWEEN gap.kept_from AND gap.kept_to) IS NOT TRUE
+        ) THEN NULL
         WHEN change.as_of IS NULL THEN 0
         ELSE change.value
     END AS value,
@@ -27,8 +32,6 @@ FROM cells
 LEFT JOIN changes AS change
     ON change.signal = cells.signal AND change.region = cells.region AND change.date = cells.date
     AND change.as_of <= cells.as_of AND cells.as_of < change.until
-LEFT JOIN snapshot_gaps AS gap
-    ON gap.signal = cells.signal AND gap.region = cells.region AND gap.as_of = cells.as_of
 WHERE change.days IS DISTINCT FROM 0
 
 UNION ALL

@@ -18,27 +18,26 @@ stated AS (
     FROM observation_changes
     WHERE as_of <= day::DATE
     GROUP BY signal, region, date
-),
--- Unless it is materialised, DuckDB 2.0.1 drops the LIMIT of a caller who filters and orders these rows.
-known AS MATERIALIZED (
-    SELECT
-        CASE WHEN cells.revised THEN cells.as_of ELSE stated.since END AS as_of,
-        cells.date,
-        cells.region,
-        cells.signal,
-        CASE
-            WHEN gap.as_of IS NOT NULL AND (cells.date BETWEEN gap.kept_from AND gap.kept_to) IS NOT TRUE THEN NULL
-            WHEN stated.since IS NULL THEN 0
-            ELSE stated.value
-        END AS value,
-        coalesce(stated.days, 1) AS days
-    FROM cells
-    LEFT JOIN stated
-        ON stated.signal = cells.signal AND stated.region = cells.region AND stated.date = cells.date
-    LEFT JOIN snapshot_gaps AS gap
-        ON gap.signal = cells.signal AND gap.region = cells.region AND gap.as_of = cells.as_of
-    WHERE (cells.revised OR stated.since IS NOT NULL) AND stated.days IS DISTINCT FROM 0
 )
-FROM known;
+SELECT
+    CASE WHEN cells.revised THEN cells.as_of ELSE stated.since END AS as_of,
+    cells.date,
+    cells.region,
+    cells.signal,
+    CASE
+        -- Not a LEFT JOIN: where a filter leaves no gaps to join, DuckDB 2.0.1 drops a caller's LIMIT.
+        WHEN EXISTS (
+            FROM snapshot_gaps AS gap
+            WHERE gap.signal = cells.signal AND gap.region = cells.region AND gap.as_of = cells.as_of
+                AND (cells.date BETWEEN gap.kept_from AND gap.kept_to) IS NOT TRUE
+        ) THEN NULL
+        WHEN stated.since IS NULL THEN 0
+        ELSE stated.value
+    END AS value,
+    coalesce(stated.days, 1) AS days
+FROM cells
+LEFT JOIN stated
+    ON stated.signal = cells.signal AND stated.region = cells.region AND stated.date = cells.date
+WHERE (cells.revised OR stated.since IS NOT NULL) AND stated.days IS DISTINCT FROM 0;
 
 COMMENT ON MACRO TABLE observed_as_of IS 'The rows of observations that were current on the given day.';

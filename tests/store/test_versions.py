@@ -86,7 +86,7 @@ CALENDARS = ("day", "week_ending", "week_starting", "iso", "mmwr")
 def test_every_kind_of_snapshot_in_every_calendar(bench, kind, calendar):
     seed = list(KINDS).index(kind) * len(CALENDARS) + CALENDARS.index(calendar)
     days = 1 if calendar == "day" else 7
-    rows = history(seed, days=days, start=START + timedelta(days=calendar == "iso"))
+    rows = history(seed, steps=18, days=days, start=START + timedelta(days=calendar == "iso"))
     layout = list(LAYOUTS)[seed % len(LAYOUTS)]
     publish(bench, KINDS[kind](rows), layout, calendar, files=seed % 3 == 0)
     stored = bench.ingest()
