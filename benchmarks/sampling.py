@@ -1,25 +1,29 @@
-"""What a renewal fit costs, beside the plain twin at the settings of Avelar et al. (2021).
+"""What a renewal fit costs, warm and cold, beside the plain twin at the settings of Avelar et al. (2021).
 
-    python benchmarks/sampling.py ../shared/data/sc-2020/fidelity.toml
+    python benchmarks/sampling.py DATA/sc-2020/fidelity.toml
 
-Fits `base-ron` to the study's last week, cold and warm, on one thread. Times are CPU times.
+Fits `base-ron` to evenly spaced weeks, from the study's second to its last, on one thread. A warm fit starts
+from a cold fit of the week before. Times are CPU times.
+
+The paper's settings would take hours a week, so their cost is a product: 4,800 iterations, times the
+gradients of an iteration, times the CPU time of the twin's gradient.
 """
 
 import argparse
 import time
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from covid_assets.models.interface import NOWCAST_DAYS, Context, Forecast, Known
+from covid_assets.models.interface import NOWCAST_DAYS, Context, Forecast, Known, WarmStart
 from covid_assets.models.renewal import BASE_RON
 from covid_assets.models.renewal.charts import plain_density
-from covid_assets.models.renewal.inputs import prepare
-from covid_assets.models.renewal.problem import RenewalProblem
+from covid_assets.models.renewal.inputs import Inputs, prepare
+from covid_assets.models.renewal.modes import SCALES
 from covid_assets.models.renewal.settings import RenewalSettings
 from covid_assets.models.renewal.twin import twin_density, twin_point
 from covid_assets.pipeline.ingest import ingest
@@ -33,95 +37,109 @@ PAPER_ITERATIONS, PAPER_DEPTH = 4 * (600 + 600), 8
 SETTINGS = RenewalSettings()
 
 
-def gradient_ms(density: Density, point: np.ndarray, seconds: float = 2) -> float:
+def gradient_seconds(density: Density, point: np.ndarray, seconds: float = 1) -> float:
     """The median of as many evaluations as fit in `seconds`."""
-    density(point)
+    assert np.isfinite(density(point)[0])
     times: list[float] = []
     while sum(times) < seconds:
         began = time.process_time()
         density(point)
         times.append(time.process_time() - began)
-    return 1000 * float(np.median(times))
+    return float(np.median(times))
 
 
-def timed_fit(known: Known, context: Context) -> tuple[Forecast, dict[str, float]]:
-    began = time.process_time()
-    forecast = BASE_RON.fit(known, SETTINGS, context)
-    seconds, found = time.process_time() - began, forecast.diagnostics
-    return forecast, {
-        "gradients per draw": found.gradients / found.draws,
-        "CPU seconds": seconds,
-        "R-hat": found.max_rhat,
-        "ESS": found.min_ess_bulk,
-        "ESS per second": found.min_ess_bulk / seconds,
-        "converged": found.converged,
-    }
+def paper_gradients(inputs: Inputs, mode: np.ndarray, iterations: int) -> float:
+    """The gradients of an iteration at the paper's settings, from so many of warm-up.
 
-
-def compare(last_week: Known, known: Known, iterations: int) -> None:
-    context = Context(engine="embedded")
-    previous = BASE_RON.fit(last_week, SETTINGS, context).warm_start
-    cold, cold_row = timed_fit(known, context)
-    warm, warm_row = timed_fit(known, replace(context, seed=2, previous=previous))
-    assert warm.diagnostics.warm_started, "last week's fit did not converge, so there is no warm start"
-
-    inputs = prepare(known, cold.regions, BASE_RON.variant, SETTINGS)
-    start = RenewalProblem(inputs, known.horizon_days).start(previous, np.random.default_rng(1))
-    mode, twin = start.saved["point"], twin_density(inputs)
-    ours, theirs = gradient_ms(start.density, start.centre), gradient_ms(twin, twin_point(inputs, mode))
-
-    # The twin is given what its warm-up could at best find: the mode, and the posterior's variances.
-    normal = Curvature.at(plain_density(inputs), mode, held=2).nearest_normal()
-    spread = normal.colour(np.random.default_rng(1).standard_normal((2000, mode.size)))
-    began = time.process_time()
-    fit = twin.model.sample(
+    It is given what its warm-up could at best find: the mode, and the posterior's variances. The twin's
+    parameters are a linear map of the fast program's own, so under the image of the twin's diagonal metric
+    the fast program follows the twin's trajectories, in a fraction of the time.
+    """
+    plain, units = plain_density(inputs), np.eye(mode.size)
+    to_twin = np.array([twin_point(inputs, unit) for unit in units])
+    variances = ((Curvature.at(plain, mode, held=SCALES).nearest_normal().colour(units) @ to_twin) ** 2).sum(
+        0
+    )
+    back = np.linalg.inv(to_twin)
+    fit = plain.model.sample(
         chains=1,
         warmup=iterations - 1,
         samples=1,
         save_warmup=True,
-        inits=twin_point(inputs, mode),
-        inv_metric=np.var([twin_point(inputs, draw) for draw in spread], axis=0),
+        inits=mode,
+        metric="dense_e",
+        inv_metric=back.T * variances @ back,
         step_size=1e-3,
         max_depth=PAPER_DEPTH,
         refresh=0,
     )
-    baseline = (time.process_time() - began) * PAPER_ITERATIONS / iterations
-    rows = {
-        "baseline": {
-            "ms per gradient": theirs,
-            "gradients per draw": 2 * fit["n_leapfrog__"].mean(),
-            "CPU seconds": baseline,
-        },
-        "cold": {"ms per gradient": ours} | cold_row,
-        "warm": {"ms per gradient": ours} | warm_row,
-    }
-    print(pd.DataFrame(rows).T.to_string(na_rep="", float_format="{:.3f}".format))
-    print(f"The baseline is {iterations} iterations scaled up to {PAPER_ITERATIONS}; they give no R-hat.")
-    print("Gradients per draw include warm-up.")
-    saving = baseline / warm_row["CPU seconds"]
-    print(f"Warm costs 1/{saving:.0f} of the baseline; a gradient 1/{theirs / ours:.1f}.")
+    return float(fit["n_leapfrog__"].mean())
+
+
+def timed_fit(known: Known, seed: int, previous: WarmStart | None = None) -> tuple[Forecast, float]:
+    began = time.process_time()
+    forecast = BASE_RON.fit(known, SETTINGS, Context(seed, engine="embedded", previous=previous))
+    return forecast, time.process_time() - began
+
+
+def compare(last_week: Known, known: Known, iterations: int, seed: int) -> dict[str, object]:
+    previous = timed_fit(last_week, 3 * seed)[0].warm_start
+    cold, cold_seconds = timed_fit(known, 3 * seed + 1)
+    warm, warm_seconds = timed_fit(known, 3 * seed + 2, previous)
+    found, cold_found = warm.diagnostics, cold.diagnostics
+    if warm.warm_start is None or not found.warm_started:
+        raise SystemExit(f"{known.forecast_date} has no converged warm fit: {found}")
+
+    inputs, mode = prepare(known, warm.regions, BASE_RON.variant, SETTINGS), warm.warm_start["point"]
+    twin_seconds = gradient_seconds(twin_density(inputs), twin_point(inputs, mode))
+    gradients = paper_gradients(inputs, mode, iterations)
+    paper_seconds = PAPER_ITERATIONS * gradients * twin_seconds
 
     one, other = (forecast.expected[:, NOWCAST_DAYS:] for forecast in (cold, warm))
-    error = np.sqrt(one.var(axis=0) / cold_row["ESS"] + other.var(axis=0) / warm_row["ESS"])
-    gap = np.abs(one.mean(axis=0) - other.mean(axis=0)) / error
-    print(
-        f"Of {gap.size} forecasts, warm and cold means are at most {gap.max():.1f} Monte Carlo errors apart."
-    )
+    error = np.sqrt(one.var(axis=0) / cold_found.min_ess_bulk + other.var(axis=0) / found.min_ess_bulk)
+    return {
+        "paper: ms a gradient": 1000 * twin_seconds,
+        "paper: gradients an iteration": gradients,
+        "paper: seconds": paper_seconds,
+        "cold: seconds": cold_seconds,
+        "cold: gradients": cold_found.gradients,
+        "cold: attempts": cold_found.attempts,
+        "cold: converged": cold_found.converged,
+        "warm: seconds": warm_seconds,
+        "warm: gradients": found.gradients,
+        "warm: attempts": found.attempts,
+        "warm: R-hat": found.max_rhat,
+        "warm: bulk ESS": found.min_ess_bulk,
+        "warm: tail ESS": found.min_ess_tail,
+        "paper / warm": paper_seconds / warm_seconds,
+        "warm / cold": warm_seconds / cold_seconds,
+        "largest gap of means, in Monte Carlo errors": (np.abs(one.mean(0) - other.mean(0)) / error).max(),
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", type=Path)
-    parser.add_argument("--iterations", type=int, default=50, help="of the baseline, to time")
+    parser.add_argument("--weeks", type=int, default=4)
+    parser.add_argument("--iterations", type=int, default=50, help="at the paper's settings, to count")
+    parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     study = load_study(args.study)
+    days, rows = study.forecast_dates(), {}
     with TemporaryDirectory() as folder, threadpool_limits(1):
         home = Home(Path(folder) / "home")
         snapshots = ingest(study, home)
-        compare(
-            *(Week(study, home, snapshots, day).known() for day in study.forecast_dates()[-2:]),
-            args.iterations,
-        )
+        for week in np.linspace(1, len(days) - 1, args.weeks).round().astype(int):
+            last_week, known = (
+                Week(study, home, snapshots, day).known(uses=BASE_RON.inputs)
+                for day in days[week - 1 : week + 1]
+            )
+            row = rows[days[week]] = compare(last_week, known, args.iterations, args.seed)
+            print(f"{days[week]}: 1/{row['paper / warm']:.0f}, {row['warm / cold']:.2f} of cold", flush=True)
+    table = pd.DataFrame(rows)
+    print(table.to_string(float_format="{:.3f}".format))
+    paper, cold = (stats.gmean(table.loc[name].astype(float)) for name in ("paper / warm", "warm / cold"))
+    print(f"Geometric means: a warm fit costs 1/{paper:.0f} of the paper's settings and {cold:.2f} of cold.")
 
 
 if __name__ == "__main__":

@@ -83,4 +83,5 @@ def _read(fit: cmdstanpy.CmdStanMCMC, run: Run) -> Chains:
         columns["stepsize__"][:, -1],
         np.asarray(fit.inv_metric),
         int(columns["n_leapfrog__"].sum()),
+        columns["accept_stat__"][:, run.warmup :].mean(axis=1),
     )

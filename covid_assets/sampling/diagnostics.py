@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import stanli
+from scipy import fft
 
 MAX_RHAT = 1.05
 MIN_ESS_BULK = 400
 MIN_ESS_TAIL = 400
 MAX_DIVERGENT_SHARE = 0.01
+_QUANTITIES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -27,16 +29,20 @@ class Health:
         """From draws [chain, draw, quantity]. Chains that are stuck, or not finite, count as the worst."""
         varying = np.ptp(parameters, axis=(0, 1)) != 0
         parameter_rhat, _ = rhat_and_ess(parameters[:, :, varying] if varying.any() else parameters)
-        forecast_rhat, bulk, tail = _summary(forecasts)
+        forecast_rhat, bulk = rhat_and_ess(forecasts)
         rhat = np.nan_to_num(np.concatenate([parameter_rhat, forecast_rhat]), nan=np.inf, posinf=np.inf)
-        # A quantity that sits at its ceiling in over 5% of the draws has no upper tail to measure.
-        tail = np.where(np.isnan(tail), bulk, tail)
-        least_bulk, least_tail = (float(np.nan_to_num(ess).min()) for ess in (bulk, tail))
+        least_bulk, least_tail = (float(np.nan_to_num(ess).min()) for ess in (bulk, tail_ess(forecasts)))
         return cls(float(rhat.max()), least_bulk, int(divergent.sum()), divergent.size, least_tail)
 
     @property
     def diverges(self) -> bool:
         return self.divergences >= MAX_DIVERGENT_SHARE * self.draws
+
+    @property
+    def shortfall(self) -> float:
+        """About how many times the draws would meet every limit, if the chains go on as they have."""
+        ess = min(self.min_ess_bulk / MIN_ESS_BULK, self.min_ess_tail / MIN_ESS_TAIL)
+        return max(1 / max(ess, 1e-3), (self.max_rhat - 1) / (MAX_RHAT - 1))
 
     @property
     def problem(self) -> str | None:
@@ -52,14 +58,40 @@ class Health:
 
 def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), by Stan's own estimators."""
-    rhat, bulk, _ = _summary(draws)
-    return rhat, bulk
-
-
-def _summary(draws: np.ndarray) -> np.ndarray:
-    """R-hat, bulk ESS and tail ESS, [3, quantity]."""
     if not np.isfinite(draws).all():
-        return np.full((3, draws.shape[2]), np.nan)
+        return np.full(draws.shape[2], np.nan), np.full(draws.shape[2], np.nan)
     names = [f"x{index}" for index in range(draws.shape[2])]
     summary = stanli.Fit(names, draws, sampler_stats=None, max_depth=0, seed=0).summary()
-    return np.array([summary.r_hat, summary.ess_bulk, summary.ess_tail])
+    return summary.r_hat, summary.ess_bulk
+
+
+def tail_ess(draws: np.ndarray) -> np.ndarray:
+    """The lesser ESS of the 5% and 95% quantiles (Vehtari et al. 2021), of draws [chain, draw, quantity].
+
+    The engine's own estimator answers "half the draws" whenever half a chain has no draw in a tail, which
+    happens by chance in short chains, and always in those that miss the tail.
+    """
+    if not np.isfinite(draws).all():
+        return np.full(draws.shape[2], np.nan)
+    half, result = draws.shape[1] // 2, []
+    for first in range(0, draws.shape[2], _QUANTITIES_AT_ONCE):
+        part = np.moveaxis(draws[..., first : first + _QUANTITIES_AT_ONCE], -1, 0)
+        split = np.concatenate([part[..., :half], part[..., -half:]], axis=1)
+        limits = np.quantile(split, [0.05, 0.95], axis=(1, 2), keepdims=True)
+        # A quantity that sits at its ceiling in over 5% of the draws has only its lower tail to measure.
+        result.append(np.fmin(*(_ess(split <= limit) for limit in limits)))
+    return np.concatenate(result)
+
+
+def _ess(draws: np.ndarray) -> np.ndarray:
+    """Of [quantity, chain, draw], by Geyer's initial monotone sequence; NaN for a constant."""
+    _, chains, length = draws.shape
+    means, size = draws.mean(axis=2), fft.next_fast_len(2 * length, real=True)
+    power = (np.abs(fft.rfft(draws - means[..., None], size)) ** 2).mean(axis=1)
+    covariance = fft.irfft(power, size)[:, : length // 2 * 2] / length
+    total = covariance[:, :1] + means.var(axis=1, ddof=1, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        correlation = 1 - (covariance[:, :1] * length / (length - 1) - covariance) / total
+    correlation[:, 0] = 1
+    pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1).clip(min=0)
+    return chains * length / np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(chains * length))

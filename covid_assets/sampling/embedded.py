@@ -36,4 +36,5 @@ class Embedded:
             fit.step_size,
             np.array(fit.inv_metric),
             int(fit["n_leapfrog__"].sum()),
+            by_chain(fit["accept_stat__"], run).mean(axis=1),
         )

@@ -1,58 +1,32 @@
 """Sampling a posterior until it converges: start warm, draw more, adapt for longer, start cold."""
 
+import math
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
-from covid_assets.sampling.curvature import Normal
-from covid_assets.sampling.density import Density
-from covid_assets.sampling.diagnostics import MAX_RHAT, Health
+from covid_assets.sampling.diagnostics import MAX_RHAT, MIN_ESS_TAIL, Health, tail_ess
 from covid_assets.sampling.metric import Metric
-from covid_assets.sampling.runs import Chains, Engine, Run, SamplerError
+from covid_assets.sampling.runs import Chains, Engine, SamplerError
 from covid_assets.sampling.settings import SamplingSettings
+from covid_assets.sampling.start import Arrays, Problem, Start
+from covid_assets.sampling.walk import Runner, Walk
 
-Arrays = Mapping[str, np.ndarray]
+__all__ = ["Arrays", "Posterior", "Problem", "Start", "sample"]
 
 #: Chains start this many times further apart than the normal approximation's draws.
 _OVERDISPERSION = 1.5
-#: Draws per call of the engine; the time limit is checked between calls.
-_BATCH = 150
+_FIRST_STEP = 0.2
 _PILOT_WARMUP, _PILOT_DRAWS = 30, 50
+#: Under this many effective draws a draw, trajectories are too short.
+_SLOW = 0.2
+#: With this share of the tail ESS that they need, chains run on before anything else is checked.
+_PROMISING = 0.4
 #: Chains that disagree by more than this will not be mended by more draws.
 _HOPELESS_RHAT = 1.25
 #: Chains that agree and lack only effective draws run on to this multiple: a new attempt would cost more.
 _MOST_DRAWS_ONCE_AGREED = 10
-
-
-@dataclass(frozen=True)
-class Start:
-    """A density that is ready to sample, with a normal approximation at `centre`."""
-
-    density: Density
-    centre: np.ndarray
-    normal: Normal
-    #: What next week's search should start from.
-    saved: Arrays = field(default_factory=dict)
-    #: Turns the program's output [chain, draw, ...] into the variables to check and keep, which must
-    #: include its parameters.
-    derive: Callable[[Arrays, np.random.Generator], Arrays] = lambda variables, _: variables
-    #: A reason, known before sampling, why the draws cannot be trusted however well the chains mix.
-    problem: str | None = None
-    #: False for a program that whitens itself, and so needs only a diagonal metric.
-    dense: bool = True
-
-
-class Problem(Protocol):
-    """What a model family supplies."""
-
-    def start(self, previous: Arrays | None, rng: np.random.Generator) -> Start:
-        """Search for the mode, from several starts and from last week's `Start.saved` if given."""
-
-    def forecast(self, variables: Arrays) -> np.ndarray:
-        """The quantities whose effective sample size matters, [draw, ...], from draws [draw, ...]."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +69,8 @@ class _Attempt:
     health: Health
     problem: str | None
     warm: bool
+    #: The step size that its draws suggest for a like posterior.
+    step_size: float
 
 
 def sample(
@@ -117,7 +93,7 @@ def sample(
             attempts.append(sampler.attempt(effort, previous, attempts[-1] if attempts else None))
         except (SamplerError, np.linalg.LinAlgError) as error:
             failure, previous = error, None
-        if sampler.out_of_time or (attempts and attempts[-1].problem is None):
+        if sampler.runner.out_of_time or (attempts and attempts[-1].problem is None):
             break
     if not attempts:
         raise SamplerError(f"the sampler could not start: {failure}") from failure
@@ -127,29 +103,23 @@ def sample(
     if trouble is None:
         density = best.start.density
         metric = best.metric.adapted(density, density.points(best.chains.variables))
-        warm_start = {**best.start.saved, **metric.saved(), "step_size": np.median(best.chains.step_size)}
-    elif sampler.out_of_time:
+        warm_start = {**best.start.saved, **metric.saved(), "step_size": np.array(best.step_size)}
+    elif sampler.runner.out_of_time:
         trouble += f"; stopped at the time limit of {settings.time_limit_seconds:g} s"
     variables = _end_to_end(best.chains.variables)
     return Posterior(
-        variables, best.health, trouble, engine.name, best.warm, tried, sampler.gradients, warm_start
+        variables, best.health, trouble, engine.name, best.warm, tried, sampler.runner.gradients, warm_start
     )
 
 
 class _Sampler:
     def __init__(self, problem: Problem, engine: Engine, settings: SamplingSettings, seed: int, threads: int):
-        self.problem, self.engine, self.settings, self.threads = problem, engine, settings, threads
-        self.rng = np.random.default_rng(seed)
-        self.deadline = time.monotonic() + settings.time_limit_seconds
-        self.gradients = 0
-
-    @property
-    def out_of_time(self) -> bool:
-        return time.monotonic() > self.deadline
+        self.problem, self.settings, self.rng = problem, settings, np.random.default_rng(seed)
+        self.runner = Runner(engine, self.rng, threads, time.monotonic() + settings.time_limit_seconds)
 
     def attempt(self, effort: _Effort, previous: Arrays | None, last: _Attempt | None) -> _Attempt:
         previous = None if effort.cold else previous
-        pilots, step_size = effort.pilots, 0.2
+        pilots, carried_step = effort.pilots, None
         if last is not None and not effort.cold:
             start = last.start
             metric = last.metric.adapted(start.density, start.density.points(last.chains.variables))
@@ -159,33 +129,43 @@ class _Sampler:
             if previous is None:
                 pilots = max(pilots, 1)
             else:
-                metric, step_size = metric.carrying(previous), float(previous["step_size"])
+                metric, carried_step = metric.carrying(previous), float(previous["step_size"])
 
-        density, inits = start.density, self._apart(start)
+        step_size = carried_step or _FIRST_STEP
+        walk = Walk(self.runner, start, metric, self._apart(start), step_size, effort.target_acceptance)
         for _ in range(pilots):
-            if not self.out_of_time:
-                pilot = self._run(start, inits, metric, step_size, effort, _PILOT_WARMUP, _PILOT_DRAWS)
-                points = density.points(pilot.variables)
-                metric, inits = metric.adapted(density, points), points[:, -1]
-                step_size = float(np.median(pilot.step_size))
-        chains = self._run(
-            start, inits, metric, step_size, effort, effort.warmup, min(_BATCH, self.settings.draws)
-        )
-
-        wanted = self.settings.draws
-        while True:
-            chains = self._continued(start, chains, metric, effort, wanted)
-            health = self._health(chains)
-            hopeless = health.max_rhat > _HOPELESS_RHAT or health.diverges
-            if health.problem is None or hopeless or self.out_of_time:
-                break
-            agreed = health.max_rhat <= MAX_RHAT
-            most = self.settings.draws * (_MOST_DRAWS_ONCE_AGREED if agreed else effort.most_draws)
-            if wanted >= most:
-                break
-            wanted = min(wanted + wanted // 3, most)
+            if not self.runner.out_of_time:
+                walk.learn_metric(walk.tune_step(_PILOT_WARMUP, _PILOT_DRAWS))
+        if carried_step is None:
+            walk.tune_step(effort.warmup, 1)
+        else:
+            walk.settle()
+        chains, health = self._draw_enough(walk, effort)
         trouble = health.problem or start.problem
-        return _Attempt(start, metric, chains, health, trouble, warm=previous is not None)
+        return _Attempt(start, walk.metric, chains, health, trouble, previous is not None, walk.next_step)
+
+    def _draw_enough(self, walk: Walk, effort: _Effort) -> tuple[Chains, Health]:
+        """Draw until the chains converge, or more draws are unlikely to help."""
+        least = wanted = self.settings.draws
+        while True:
+            chains, most = walk.draw(wanted), least * effort.most_draws
+            shape = chains.divergent.shape
+            forecasts = self.problem.forecast(_end_to_end(chains.variables)).reshape(*shape, -1)
+            # Tail ESS is nearly always the last limit to be met, and much the quickest to check.
+            share = tail_ess(forecasts).min() / MIN_ESS_TAIL
+            if _PROMISING < share < 1 and wanted < most and not self.runner.out_of_time:
+                wanted = min(_grown(wanted, 1 / share), most)
+                continue
+
+            parameters = [draws.reshape(*shape, -1) for draws in chains.variables.values()]
+            health = Health.of(np.concatenate(parameters, axis=2), forecasts, chains.divergent)
+            hopeless = health.max_rhat > _HOPELESS_RHAT or (health.diverges and not walk.can_shorten)
+            if health.max_rhat <= MAX_RHAT:
+                most = least * _MOST_DRAWS_ONCE_AGREED
+            if health.problem is None or hopeless or wanted >= most or self.runner.out_of_time:
+                return chains, health
+            walk.deeper |= health.min_ess_bulk < _SLOW * health.draws
+            wanted = min(_grown(wanted, health.shortfall), most)
 
     def _apart(self, start: Start) -> np.ndarray:
         """Overdispersed starting points, each drawn in toward the centre only if it is all but impossible."""
@@ -201,48 +181,10 @@ class _Sampler:
                 offset *= 0.8
         return start.centre + offsets
 
-    def _continued(
-        self, start: Start, chains: Chains, metric: Metric, effort: _Effort, wanted: int
-    ) -> Chains:
-        while (missing := wanted - chains.divergent.shape[1]) > 0 and not self.out_of_time:
-            last = start.density.points(chains.variables)[:, -1]
-            step_size = float(np.median(chains.step_size))
-            chains = chains.then(self._run(start, last, metric, step_size, effort, 0, min(missing, _BATCH)))
-        return chains
 
-    def _run(
-        self,
-        start: Start,
-        inits: np.ndarray,
-        metric: Metric,
-        step_size: float,
-        effort: _Effort,
-        warmup: int,
-        draws: int,
-    ) -> Chains:
-        run = Run(
-            [start.density.values(point) for point in inits],
-            metric.inverse,
-            step_size,
-            warmup,
-            draws,
-            seed=int(self.rng.integers(1, 2**31)),
-            target_acceptance=effort.target_acceptance,
-            threads=self.threads,
-        )
-        chains = self.engine.sample(start.density, run)
-        if warmup and not np.allclose(chains.inv_metric, run.inv_metric, rtol=1e-4, atol=1e-12):
-            raise SamplerError(f"the {self.engine.name} engine did not keep the metric that it was given")
-        self.gradients += chains.gradients
-        return replace(chains, variables=start.derive(chains.variables, self.rng))
-
-    def _health(self, chains: Chains) -> Health:
-        shape = chains.divergent.shape
-        parameters = np.concatenate(
-            [draws.reshape(*shape, -1) for draws in chains.variables.values()], axis=2
-        )
-        forecasts = self.problem.forecast(_end_to_end(chains.variables)).reshape(*shape, -1)
-        return Health.of(parameters, forecasts, chains.divergent)
+def _grown(draws: int, shortfall: float) -> int:
+    """The worst of many noisy figures overstates the need, so only part of the way is gone at once."""
+    return math.ceil(draws * min(max(shortfall**0.7, 1.1), 2))
 
 
 def _end_to_end(variables: Arrays) -> dict[str, np.ndarray]:

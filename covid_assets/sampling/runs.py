@@ -54,6 +54,8 @@ class Chains:
     inv_metric: np.ndarray
     #: Leapfrog steps, warm-up included.
     gradients: int
+    #: By chain, the mean acceptance statistic of the latest call's draws.
+    acceptance: np.ndarray | None = None
 
     def then(self, more: "Chains") -> "Chains":
         """These chains continued by `more`."""
@@ -63,6 +65,7 @@ class Chains:
             more.step_size,
             more.inv_metric,
             self.gradients + more.gradients,
+            more.acceptance,
         )
 
 

@@ -9,6 +9,7 @@ from covid_assets.sampling.curvature import Curvature, Normal
 from covid_assets.sampling.density import Density
 
 _TOLERANCE = 0.02
+_ROUGH_TOLERANCE, _ROUGH_STEPS = 0.2, 15
 _MOST_DAMPING = 1e14
 #: A step leaves a curved ridge; this many more with the same curvature bring it back.
 _CORRECTIONS = 4
@@ -44,6 +45,18 @@ def climb(density: Density, start: np.ndarray, *, held: int = 0, steps: int = 15
 
     Scales of a hierarchy must be held: a joint mode would collapse them to zero.
     """
+    if (top := _ascend(density, start, held, steps, _TOLERANCE)) is None:
+        return None
+    return Mode(top.point, top.value, top.gradient, Curvature.at(density, top.point, held))
+
+
+def climb_roughly(density: Density, start: np.ndarray, *, held: int) -> np.ndarray | None:
+    """A point within about one unit of log density of the mode that `climb` would reach."""
+    top = _ascend(density, start, held, _ROUGH_STEPS, _ROUGH_TOLERANCE)
+    return None if top is None else top.point
+
+
+def _ascend(density: Density, start: np.ndarray, held: int, steps: int, tolerance: float) -> _Position | None:
     here = _position(density, start, held)
     if not np.isfinite(here.value):
         return None
@@ -52,9 +65,9 @@ def climb(density: Density, start: np.ndarray, *, held: int = 0, steps: int = 15
         curvature = Curvature.at(density, here.point, held)
         before = here.value
         here, damping = _step(density, here, curvature, damping, held)
-        if here.value - before < _TOLERANCE and (damping < 1 or damping >= _MOST_DAMPING):
+        if here.value - before < tolerance and (damping < 1 or damping >= _MOST_DAMPING):
             break
-    return Mode(here.point, here.value, here.gradient, Curvature.at(density, here.point, held))
+    return here
 
 
 def _position(density: Density, point: np.ndarray, held: int) -> _Position:

@@ -15,7 +15,7 @@ from covid_assets.delays.kernels import (
     discretise,
 )
 from covid_assets.models.interface import MOBILITY_INDICATORS, NOWCAST_DAYS, Context, Known
-from covid_assets.models.renewal import BASE, BASE_RNN, BASE_RON, BASE_ROR
+from covid_assets.models.renewal import BASE, BASE_RNN, BASE_RNR, BASE_RON, BASE_ROR
 from covid_assets.models.renewal.inputs import prepare
 from covid_assets.models.renewal.problem import unfold
 from covid_assets.models.renewal.settings import RenewalSettings
@@ -80,10 +80,22 @@ def test_simulated_truth_is_recovered_and_a_warm_start_changes_only_the_cost():
     last_week = BASE_RON.fit(known_on(100), SETTINGS, CONTEXT)
     warm = BASE_RON.fit(known_on(107), SETTINGS, replace(CONTEXT, seed=2, previous=last_week.warm_start))
     assert (warm.diagnostics.converged, warm.diagnostics.warm_started) == (True, True)
+    assert warm.diagnostics.min_ess_tail >= 400
     ess = np.array([cold.diagnostics.min_ess_bulk, warm.diagnostics.min_ess_bulk])
     error = cold.expected.std(axis=0) * np.sqrt((1 / ess).sum())
     assert (np.abs(warm.expected.mean(axis=0) - cold.expected.mean(axis=0)) < 4 * error).all()
     np.testing.assert_allclose(warm.expected.std(axis=0), cold.expected.std(axis=0), rtol=0.2)
+
+
+def test_a_sibling_starts_a_fit_warm_and_so_does_a_start_as_first_released():
+    sibling = BASE_RNN.fit(known_on(70), SETTINGS, CONTEXT)
+    released = {
+        key: sibling.warm_start[key]
+        for key in ("names", "point", "metric_names", "metric_correction", "step_size")
+    }
+    for start in ({"siblings": {"base-rnn": sibling.warm_start}}, {"previous": released}):
+        found = BASE_RNR.fit(known_on(70), SETTINGS, replace(CONTEXT, **start)).diagnostics
+        assert (found.converged, found.warm_started, found.attempts) == (True, True, 1)
 
 
 @pytest.mark.parametrize("model", [BASE, BASE_RNN], ids=lambda model: model.name)
@@ -171,3 +183,18 @@ def test_unfolding_picks_each_chart_in_proportion_to_its_density():
     kept = unfold(variables, np.random.default_rng(1))
     assert (kept["theta"] == 20).mean() == pytest.approx(0.75, abs=0.025)
     np.testing.assert_array_equal(kept["alpha"], -kept["theta"])
+
+
+def test_unfolding_picks_each_regions_piece_by_itself():
+    def drawn(values):
+        return np.broadcast_to(values, (4, 1000, 1, *np.shape(values)))
+
+    variables = {
+        "chart_log_density": drawn(0.0),
+        "chart_piece_log_density": drawn(np.log([1, 3, 7, 1, 1])),
+        "chart_theta": drawn([[0, 1, 2, 3, 4]]),
+        "chart_alpha": drawn([0]),
+    }
+    theta = unfold(variables, np.random.default_rng(1), np.array([2, 1, 2]))["theta"].reshape(-1, 3)
+    np.testing.assert_allclose(theta.mean(axis=0), [0.75, 2, 3.5], atol=0.03)
+    assert abs(np.corrcoef(theta[:, 0], theta[:, 2])[0, 1]) < 0.05

@@ -118,6 +118,35 @@ def test_changes_of_variables_keep_the_posterior(name, charts):
     assert np.ptp(gaps) < 1e-4
 
 
+def test_pieces_keep_the_posterior():
+    """As above, for a chart in which the first of two regions has two pieces."""
+    inputs, rng = inputs_of("base-ron"), np.random.default_rng(2)
+    layout, plain, mode = inputs.layout, plain_density(inputs), mode_of(inputs)
+    nearby = mode.point + 0.5 * mode.normal.colour(rng.normal(size=layout.size))
+    other = Mode(nearby, mode.value, mode.gradient, mode.curvature)
+    density = charted_density(inputs, plain, [mode, other], [[True, True], [True, False]])
+    assert density.data["pieces"].tolist() == [2, 1]
+
+    def natural(z):
+        at = evaluate(density, z)
+        shared = np.concatenate([at["log_scales"], [at["log_tau"], at["log_phi"]], at["chart_alpha"][0]])
+        return np.array([layout.join(shared, at["chart_theta"][0].T[[piece, 2]]) for piece in (0, 1)])
+
+    gaps = []
+    for z in rng.normal(0, 0.7, (3, layout.size)):
+        z[2:4] += mode.point[2:4]
+        jacobians = np.stack([(natural(z + h) - natural(z - h)) / 2e-5 for h in 1e-5 * np.eye(z.size)], -1)
+        terms = []
+        for piece, point in enumerate(natural(z)):
+            claims = density.data["piece_slope"] @ layout.split(point)[1][0] + density.data["piece_intercept"]
+            log_jacobian = np.linalg.slogdet(jacobians[piece])[1]
+            terms.append(plain(point)[0] + log_jacobian + special.log_softmax(claims[:2])[piece])
+        own = evaluate(density, z)["chart_piece_log_density"][0, :2]
+        np.testing.assert_allclose(np.diff(own), np.diff(terms), atol=1e-4)
+        gaps.append(density(z)[0] - special.logsumexp(terms))
+    assert np.ptp(gaps) < 1e-4
+
+
 @pytest.mark.parametrize(
     ("name", "link"), [("base", "logistic"), ("base-ron", "logistic"), ("base-rnn", "exp")]
 )

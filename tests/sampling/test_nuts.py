@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import stanli
+from scipy import signal
 
-from covid_assets.sampling.diagnostics import Health
+from covid_assets.sampling.diagnostics import Health, tail_ess
 from covid_assets.sampling.embedded import Embedded
 from covid_assets.sampling.engine import SamplerError
 from covid_assets.sampling.nuts import sample
@@ -62,16 +64,39 @@ def test_chains_start_further_apart_than_the_posterior_is_wide(problem):
     assert starts.var(axis=0, ddof=1).mean() > 1.3 * posterior.variables["z"].var(axis=0).mean()
 
 
-def test_a_warm_start_brings_its_metric_and_step_size_and_needs_no_pilot(problem):
+def test_a_warm_start_brings_its_metric_and_step_size_and_needs_no_tuning(problem):
     cold_engine, warm_engine = Watched(), Watched()
     cold = sample(problem, cold_engine, SETTINGS, seed=1)
     warm = sample(problem, warm_engine, SETTINGS, seed=2, previous=cold.warm_start)
     assert (cold.warm_started, warm.warm_started, warm.problem) == (False, True, None)
-    assert [sum(run.warmup > 0 for run in engine.runs) for engine in (cold_engine, warm_engine)] == [2, 1]
-    assert warm_engine.runs[0].step_size == cold.warm_start["step_size"]
+    assert [sum(run.warmup > 0 for run in engine.runs) for engine in (cold_engine, warm_engine)] == [2, 0]
+    assert warm_engine.runs[1].step_size == cold.warm_start["step_size"]
     np.testing.assert_allclose(
         warm_engine.runs[0].inv_metric[1:, 1:], cold.warm_start["metric_correction"][1:, 1:]
     )
+
+
+@pytest.mark.parametrize("times", [2.2, 0.25])
+def test_a_carried_step_that_does_not_suit_is_mended_within_the_attempt(problem, times):
+    previous = sample(problem, Embedded(), SETTINGS, seed=1).warm_start
+    step = previous["step_size"]
+    posterior = sample(problem, Embedded(), SETTINGS, seed=2, previous=previous | {"step_size": times * step})
+    assert (posterior.attempts, posterior.problem) == (1, None)
+    assert abs(np.log(posterior.warm_start["step_size"] / step)) < abs(np.log(times)) - 0.2
+    mean, sd = problem.log_sd_posterior()
+    assert posterior.variables["shared"][:, 0].mean() == pytest.approx(mean, abs=0.25 * sd)
+
+
+def test_a_step_that_diverges_costs_one_short_batch_and_none_of_its_draws_are_kept(problem):
+    previous = sample(problem, Embedded(), SETTINGS, seed=1).warm_start
+    step = previous["step_size"]
+    engine = Watched(
+        lambda run, chains: replace(chains, divergent=chains.divergent | (run.step_size >= step))
+    )
+    posterior = sample(problem, engine, SETTINGS, seed=2, previous=previous)
+    assert (posterior.attempts, posterior.problem) == (1, None)
+    assert [run.draws for run in engine.runs if run.step_size >= step] == [50]
+    assert posterior.warm_start["step_size"] < step
 
 
 def test_too_few_draws_are_extended(problem):
@@ -118,6 +143,17 @@ def test_an_engine_that_drops_the_metric_is_caught(problem):
     engine = Watched(lambda run, chains: replace(chains, inv_metric=chains.inv_metric * 0.001))
     with pytest.raises(SamplerError, match="did not keep the metric"):
         sample(problem, engine, SETTINGS, seed=1)
+
+
+def test_tail_ess_is_stans_on_long_chains_and_sees_chains_that_miss_a_tail():
+    rng = np.random.default_rng(1)
+    draws = signal.lfilter([1], [1, -0.7], rng.normal(size=(4, 3000, 5)), axis=1)
+    theirs = stanli.Fit(list("abcde"), draws, sampler_stats=None, max_depth=0, seed=0).summary().ess_tail
+    np.testing.assert_allclose(tail_ess(draws), theirs, rtol=0.03)
+
+    draws = rng.normal(size=(4, 500, 1))
+    draws[1:] = np.minimum(draws[1:], 0.8)
+    assert tail_ess(draws) < 100
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The renewal models of Avelar et al. (2021): `base` and its four variants that also fit cases."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -20,8 +22,8 @@ class Renewal(Model):
     #: The paper's models take the counts as they were published.
     reporting = False
 
-    def __init__(self, name: str, variant: Variant, description: str) -> None:
-        self.name, self.variant, self.description = name, variant, description
+    def __init__(self, name: str, variant: Variant, description: str, siblings: tuple[str, ...] = ()) -> None:
+        self.name, self.variant, self.description, self.siblings = name, variant, description, siblings
         self.uses = frozenset({"delays", "onset_to_death", "mobility", *["cases"] * variant.cases})
 
     def left_out(self, known: Known, settings: RenewalSettings) -> dict[str, str]:
@@ -33,7 +35,11 @@ class Renewal(Model):
         if not regions:
             return Forecast.empty(known, left_out)
         inputs = prepare(known, regions, self.variant, settings)
-        posterior = sample_posterior(RenewalProblem(inputs, known.horizon_days), context)
+        sibling = next((context.siblings[name] for name in self.siblings if name in context.siblings), None)
+        posterior = sample_posterior(
+            RenewalProblem(inputs, known.horizon_days, sibling),
+            replace(context, previous=context.previous or sibling),
+        )
 
         rng = np.random.default_rng([context.seed, 1])
         draws = forecast_draws(posterior, rng)
@@ -76,9 +82,11 @@ BASE_ROR = Renewal(
     "base-ror",
     Variant(cases=True, overestimate=True, augmented=True),
     "As base-ron, with the last week's counts scaled up for late reports.",
+    siblings=("base-ron",),
 )
 BASE_RNR = Renewal(
     "base-rnr",
     Variant(cases=True, augmented=True),
     "As base-rnn, with the last week's counts scaled up for late reports.",
+    siblings=("base-rnn",),
 )

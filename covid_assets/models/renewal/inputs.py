@@ -68,9 +68,13 @@ class Inputs:
     def stan_data(self) -> dict[str, Any]:
         """The data of the model itself, which its plain twin takes too."""
         fitted = self.fitted.T
-        counts = np.concatenate([self.deaths.T[fitted], self.cases.T[fitted]])
-        position = np.flatnonzero(~np.isnan(counts))
-        distinct, times = np.unique(counts[position], return_counts=True)
+        series = [
+            np.concatenate([deaths[days], cases[days]])
+            for deaths, cases, days in zip(self.deaths.T, self.cases.T, fitted, strict=True)
+        ]
+        positions = [np.flatnonzero(~np.isnan(own)) for own in series]
+        counts = np.concatenate([own[~np.isnan(own)] for own in series])
+        distinct, times = np.unique(counts, return_counts=True)
         return {
             "M": len(self.regions),
             "days": fitted.sum(axis=1),
@@ -85,9 +89,10 @@ class Inputs:
             "logistic": int(self.settings.link == "logistic"),
             "with_susceptible": int(self.variant.cases),
             "with_overestimate": int(self.variant.overestimate),
-            "N": len(position),
-            "position": position + 1,
-            "counts": counts[position],
+            "N": len(counts),
+            "observations": np.array([len(own) for own in positions]),
+            "position": np.concatenate(positions) + 1,
+            "counts": counts,
             "U": len(distinct),
             "distinct_counts": distinct,
             "distinct_times": times.astype(float),

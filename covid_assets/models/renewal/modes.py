@@ -1,5 +1,6 @@
 """The search for the posterior's modes, with gamma and kappa at their most probable values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,11 @@ SCALES, HYPERPARAMETERS = 2, 4
 #: Fresh starts put the overestimate at these shares of its prior mean.
 _OVERESTIMATE_SHARES = (0.8, 0.15)
 _MOST_MODES = 12
-#: A mode within this much log mass of the best holds over 5% as much.
-_RIVAL_LOG_MASS = 3.0
+#: A mode further below the best than this in log mass holds under 1% as much, and is dropped.
+_RIVAL_LOG_MASS = 4.6
+#: In standard deviations. Chains cross between modes whose shared parameters are no further apart than the
+#: first, and between a region's modes that are no further apart than the second.
+_NEAR_SHARED, _NEAR_REGION = 3.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -67,20 +71,48 @@ class Quadratic:
         return float((fit + volume) / 2 + hyperprior.sum())
 
 
-def find_modes(inputs: Inputs, density: Density, first: np.ndarray, rng: np.random.Generator) -> list[Mode]:
-    """The modes that hold a real share of the mass, largest first, from `first` and from fresh starts.
+def find_modes(
+    inputs: Inputs,
+    density: Density,
+    first: np.ndarray | Mode,
+    rng: np.random.Generator,
+    others: Sequence[np.ndarray] = (),
+    fresh: int = len(_OVERESTIMATE_SHARES),
+) -> list[Mode]:
+    """The modes with a real share of the mass, largest first, from `first`, `others` and `fresh` starts.
 
     A region often has two: few infections per case, or many and a shrinking susceptible share.
     """
-    best = _settle(inputs, density, first) or _settle(inputs, density, guess(inputs))
-    if best is None:
-        raise SamplerError("no starting point gives these counts any probability")
-    starts = [guess(inputs, rng, overestimate_share=share) for share in _OVERESTIMATE_SHARES]
-    found = _climbed(density, starts, best)
-    modes = _combinations(density, [best, *found])
-    if modes[0] is not best and (settled := _settle(inputs, density, modes[0].point)):
+    best = first if isinstance(first, Mode) else first_mode(inputs, density, first)
+    shares = rng.permutation(_OVERESTIMATE_SHARES)[:fresh]
+    starts = [*others, *(guess(inputs, rng, overestimate_share=share) for share in shares)]
+    modes = _combinations(density, [best, *_climbed(density, starts, best)])
+    if _differing(best, modes[0].point).any() and (settled := _settle(inputs, density, modes[0].point)):
         modes = _combinations(density, [settled, *_climbed(density, [m.point for m in modes[1:]], settled)])
     return modes
+
+
+def first_mode(inputs: Inputs, density: Density, start: np.ndarray) -> Mode:
+    mode = _settle(inputs, density, start) or _settle(inputs, density, guess(inputs))
+    if mode is None:
+        raise SamplerError("no starting point gives these counts any probability")
+    return mode
+
+
+def are_regional(modes: Sequence[Mode]) -> bool:
+    """Whether their shared parameters nearly agree, so that each region picks its mode by itself."""
+    root = modes[0].normal.shared_root
+    gaps = np.array([(mode.point - modes[0].point)[: len(root)] for mode in modes])
+    return bool((np.linalg.norm(np.linalg.solve(root, gaps.T), axis=0) < _NEAR_SHARED).all())
+
+
+def new_regions(modes: Sequence[Mode]) -> np.ndarray:
+    """[mode, region]: whether a mode is the first to put that region where it does."""
+    new = np.ones((len(modes), len(modes[0].normal.layout.blocks)), bool)
+    for index, mode in enumerate(modes):
+        for before in range(index):
+            new[index] &= ~new[before] | _differing(modes[before], mode.point, _NEAR_REGION)
+    return new
 
 
 def guess(
@@ -150,29 +182,34 @@ def _climbed(density: Density, starts: list[np.ndarray], like: Mode) -> list[Mod
     return [mode for point in points if (mode := climb(density, point, held=SCALES))]
 
 
-def _differing(one: Mode, point: np.ndarray) -> np.ndarray:
-    """For each region, whether `point` lies over a standard deviation from the mode in some parameter."""
+def _differing(one: Mode, point: np.ndarray, by: float = 1.0) -> np.ndarray:
+    """For each region, whether `point` lies over `by` standard deviations from the mode in some parameter."""
     distance = np.abs(one.point - point) / np.sqrt(one.normal.variances)
-    return one.normal.layout.split(distance)[1].max(axis=1) > 1
+    return one.normal.layout.split(distance)[1].max(axis=1) > by
 
 
 def _combinations(density: Density, found: list[Mode]) -> list[Mode]:
-    """The distinct modes with real mass, trying each region's alternatives within every one of them."""
+    """The distinct modes with real mass, trying each region's alternatives within every one of them.
+
+    Regional modes combine freely, so there each alternative is tried within the largest alone.
+    """
     layout = density.layout
     modes: list[Mode] = []
     waiting = list(found)
-    while waiting and len(modes) < _MOST_MODES:
+    while waiting and (len(modes) < _MOST_MODES or are_regional(modes)):
         waiting.sort(key=lambda mode: mode.log_mass)
         mode = waiting.pop()
         slight = any(mode.log_mass < other.log_mass - _RIVAL_LOG_MASS for other in modes)
         if slight or not all(_differing(other, mode.point).any() for other in modes):
             continue
         modes.append(mode)
+        if mode.log_mass < max(other.log_mass for other in modes) and are_regional(modes):
+            continue
         for other in found:
             for region in np.flatnonzero(_differing(mode, other.point)):
                 trial = mode.point.copy()
                 layout.split(trial)[1][region] = layout.split(other.point)[1][region]
-                promising = density(trial)[0] > mode.value - 4 * _RIVAL_LOG_MASS
+                promising = density(trial)[0] > mode.value - 3 * _RIVAL_LOG_MASS
                 if promising and all(_differing(seen, trial).any() for seen in modes + waiting):
                     waiting += _climbed(density, [trial], mode)
     modes.sort(key=lambda mode: -mode.log_mass)
