@@ -1,6 +1,28 @@
-"""Between the snapshots and the models: what is the reporting, and what the epidemic."""
+"""Between the snapshots and the models: what is the reporting, and what the epidemic.
+
+`mend` and `without_restatements` come before a fit, and `guard` after it.
+"""
 
 from covid_assets.models.interface import Forecast, Known
+from covid_assets.reporting.layer import Mended, Published, mend, mend_indicator
+from covid_assets.reporting.restatements import without_restatements
+from covid_assets.reporting.tails import LATE_REPORTS_UNKNOWN
+
+#: Raise it when a change to `guard` changes results: stored fits then become stale.
+VERSION = 1
+IMPLAUSIBLE = frozenset({"far above the recent pace", "far below the recent pace"})
+
+__all__ = [
+    "IMPLAUSIBLE",
+    "LATE_REPORTS_UNKNOWN",
+    "VERSION",
+    "Mended",
+    "Published",
+    "guard",
+    "mend",
+    "mend_indicator",
+    "without_restatements",
+]
 
 
 def guard(known: Known, forecast: Forecast) -> Forecast:
