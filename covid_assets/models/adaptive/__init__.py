@@ -10,7 +10,7 @@ from covid_assets.models.adaptive.estimates import estimates
 from covid_assets.models.adaptive.inputs import prepare, reasons_to_leave_out
 from covid_assets.models.adaptive.paths import Parameters, paths
 from covid_assets.models.adaptive.problem import AdaptiveProblem
-from covid_assets.models.adaptive.reports import predict_reports, published_weekdays
+from covid_assets.models.adaptive.reports import predict_reports
 from covid_assets.models.adaptive.settings import AdaptiveSettings
 from covid_assets.models.interface import DRAWS, Context, Diagnostics, Forecast, Known, Model
 from covid_assets.models.nowcast import weekly_nowcast
@@ -53,10 +53,10 @@ class Adaptive(Model):
             draws, health = found.draws(DRAWS, fit_rng, rng), _diagnostics(found)
 
         parameters, days = Parameters(inputs, draws), known.forecast_days
-        fitted, weekdays = paths(parameters, path_rng, rng), published_weekdays(known, inputs)
+        fitted = paths(parameters, path_rng, rng)
         expected = fitted.expected(inputs.target, len(inputs.days) - len(days))
-        expected *= weekdays.on(days)
-        predicted = predict_reports(known, parameters, weekdays, expected, report_rng, rng)
+        expected *= inputs.target.series.weekdays.on(days)
+        predicted = predict_reports(known, parameters, expected, report_rng, rng)
         return Forecast(
             regions,
             days,

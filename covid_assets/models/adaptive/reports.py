@@ -3,27 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from covid_assets.models.adaptive.inputs import Inputs
 from covid_assets.models.adaptive.paths import Parameters
 from covid_assets.models.interface import NOWCAST_DAYS, Known
-from covid_assets.models.known import span_lengths
-from covid_assets.models.weekdays import Weekdays, estimate_weekdays
-
-
-def published_weekdays(known: Known, inputs: Inputs) -> Weekdays:
-    """The pattern that later reports will have: a Monday's count that covers the weekend stays on Monday."""
-    series, regions = inputs.target.series, inputs.regions
-    if known.unadjusted is None:
-        return series.weekdays
-    mended, published = (frame[regions].reindex(series.days) for frame in (known.counts, known.unadjusted))
-    alone = span_lengths(known, known.target)[regions].reindex(series.days, fill_value=1) == 1
-    return estimate_weekdays(mended.where(alone, published).to_numpy(float), series.complete, series.days)
 
 
 def predict_reports(
     known: Known,
     parameters: Parameters,
-    weekdays: Weekdays,
     expected: np.ndarray,
     shared_rng: np.random.Generator,
     rng: np.random.Generator,
@@ -33,12 +19,12 @@ def predict_reports(
     A day that has a count keeps it, and gains what is still to be reported.
     """
     inputs, days, target = parameters.inputs, known.forecast_days, known.target
-    series, draws = inputs.target.series, len(expected)
+    series, weekdays, draws = inputs.target.series, inputs.target.series.weekdays, len(expected)
     week = pd.factorize(days.to_period("W-SAT"))[0]
     member = np.eye(week.max() + 1)[week]
     swing = parameters.scale(f"swing_sd {target}")
     swings = np.exp(swing * shared_rng.standard_normal((draws, member.shape[1])) - swing**2 / 2)
-    reported = known.as_published[inputs.regions].reindex(days[:NOWCAST_DAYS]).to_numpy(float)
+    reported = known.counts[inputs.regions].reindex(days[:NOWCAST_DAYS]).to_numpy(float)
     effects = weekdays.on(days)
 
     result = np.empty(expected.shape, np.float32)

@@ -139,7 +139,11 @@ def in_weeks(series: Series, weeks: int, window_days: int, skipped_days: int = 0
 def _noise(totals: np.ndarray, reported: np.ndarray) -> np.ndarray:
     """From third differences of log totals, which a smooth epidemic leaves near zero."""
     counts = np.where(reported > 0.5, totals + 0.5, np.nan)
-    observed = np.diff(np.log(counts / np.maximum(reported, 0.5)), 3, axis=0) ** 2 / 20
+    logs = np.log(counts / np.maximum(reported, 0.5))
+    # One odd week would spoil four differences, so it is first drawn toward its neighbours.
+    away = pd.DataFrame(logs - pd.DataFrame(logs).rolling(5, center=True, min_periods=1).median())
+    reach = 5 * np.sqrt((away**2).quantile(0.85).to_numpy() + 1 / counts + _USUAL_NOISE**2) / 2
+    observed = np.diff(logs - away.to_numpy() + np.clip(away.to_numpy(), -reach, reach), 3, axis=0) ** 2 / 20
     poisson = np.lib.stride_tricks.sliding_window_view(1 / counts, 4, axis=0) @ [1, 9, 9, 1] / 20
     recency = 0.5 ** (np.arange(len(observed))[::-1, None] / 12)
     variance = np.full(totals.shape[1], _USUAL_NOISE**2)
