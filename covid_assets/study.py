@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
+from covid_assets.addresses import shown
 from covid_assets.errors import UserError
 from covid_assets.feeds.names import HEADERS
 from covid_assets.models import registry
@@ -189,8 +190,9 @@ def _describe(kind: type[BaseModel], problem: Mapping[str, Any], section: str | 
         message = "it must be a table"
     if problem["type"] == "list_type" and where == "feeds":
         return "feeds: a feed's heading has two brackets a side: write [[feeds]], not [feeds]"
-    shown = "" if isinstance(problem["input"], dict | list) else f" = {str(problem['input'])!r}"
-    return f"{where}{shown}: {message[0].lower()}{message[1:]}"
+    hidden = isinstance(problem["input"], dict | list) or {"headers", "webhook"} & set(parts)
+    given = "" if hidden else f" = {shown(str(problem['input']))!r}"
+    return f"{where}{given}: {message[0].lower()}{message[1:]}"
 
 
 def _keys_at(kind: type[BaseModel], location: Iterable[str | int]) -> list[str]:

@@ -1,20 +1,23 @@
--- In a live study it expires, as current_forecasts does. If study.plan_with has never been run here, the
--- next best model that has stands in.
+-- If study.plan_with has never been run here, the next best model that has stands in.
+CREATE VIEW planning_model AS
+SELECT model
+FROM fits, study
+ORDER BY model = plan_with DESC, list_position(['ensemble', 'adaptive', 'empirical'], model) NULLS LAST, model
+LIMIT 1;
+
+COMMENT ON VIEW planning_model IS 'One row: the model of outlook.';
+COMMENT ON COLUMN planning_model.model IS 'study.plan_with, or if that has never been run, the next best that has.';
+
+-- In a live study it expires, as current_forecasts does.
 CREATE VIEW outlook AS
-WITH chosen AS (
-    SELECT model
-    FROM fits, study
-    ORDER BY model = plan_with DESC, list_position(['ensemble', 'adaptive', 'empirical'], model) NULLS LAST, model
-    LIMIT 1
-),
-weeks AS (
+WITH weeks AS (
     SELECT
         model, forecast_date, region, week_ending, converged, regions_left_out,
         max(value) FILTER (quantile_level = 0.5) AS median,
         max(value) FILTER (quantile_level = 0.05) AS lower_90,
         max(value) FILTER (quantile_level = 0.95) AS upper_90
     FROM weekly_forecast_quantiles
-    JOIN chosen USING (model)
+    JOIN planning_model USING (model)
     JOIN study ON forecast_date = study.current_week
     WHERE NOT study.live OR current_date <= study.current_week + 7
     GROUP BY ALL

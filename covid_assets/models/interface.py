@@ -68,6 +68,8 @@ class Known:
     revisions: pd.DataFrame | None = None
     #: The target's counts as published, where the reporting layer has changed them.
     unadjusted: pd.DataFrame | None = None
+    #: Their spans as published, without those that the layer has inferred.
+    unadjusted_spans: pd.DataFrame | None = None
     #: What the reporting layer found in these counts.
     adjustments: tuple["Adjustment", ...] = ()
     #: For a model with `members`: their earlier rows of `weekly_forecast_quantiles`.

@@ -15,6 +15,16 @@ def span_lengths(known: Known, signal: str) -> pd.DataFrame:
     return spans.reindex(index=like.index, columns=like.columns, fill_value=1).astype(int)
 
 
+def stated_spans(known: Known) -> pd.DataFrame:
+    """The spans of `Known.as_published`, by which it is scored."""
+    if known.unadjusted is None:
+        return span_lengths(known, known.target)
+    spans = pd.DataFrame() if known.unadjusted_spans is None else known.unadjusted_spans
+    return spans.reindex(index=known.unadjusted.index, columns=known.unadjusted.columns, fill_value=1).astype(
+        int
+    )
+
+
 def reports(known: Known, signal: str) -> pd.DataFrame:
     """The evidence on a count: each report's total on its last day, and NaN on every other."""
     return report_totals(known.signals[signal], span_lengths(known, signal))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import NOWCAST_DAYS, NOWCAST_WEEKS, Estimate, Forecast, Known
-from covid_assets.models.known import span_lengths
+from covid_assets.models.known import stated_spans
 from covid_assets.signals import QUANTILE_LEVELS as QUANTILE_LEVELS
 from covid_assets.spans import weekly_totals
 
@@ -50,27 +50,22 @@ class Draws:
     def of(cls, known: Known, forecast: Forecast, block: slice = slice(None)) -> "Draws":
         """Of all the forecast's regions, or of a block of them."""
         regions, recent = list(forecast.regions)[block], known.forecast_days[:NOWCAST_DAYS]
-        published, spans = known.as_published[regions], span_lengths(known, known.target)[regions]
+        published, spans = known.as_published[regions], stated_spans(known)[regions]
         predicted = np.asarray(forecast.predicted[..., block], dtype=float)
-        weeks = weekly_totals(published, spans.reindex(published.index, fill_value=1)).reindex(
-            known.nowcast_weeks
-        )
         if forecast.weekly_nowcast is None:
-            nowcast = _added_up(known, known.counts[regions], spans, predicted)
+            nowcast = _added_up(known, published, spans, predicted)
         else:
             nowcast = np.asarray(forecast.weekly_nowcast[..., block], dtype=float)
-        # What the reporting layer moved or set aside stays in the running total.
-        lately = known.counts[regions].reindex(recent).sum()
         return cls(
             known.forecast_date,
             regions,
             np.asarray(forecast.expected[..., block], dtype=float),
             predicted,
             published.where(spans == 1).reindex(recent).to_numpy(dtype=float),
-            (published[published.index <= recent[-1]].sum() - lately).to_numpy(dtype=float),
+            (published[published.index < recent[0]].sum()).to_numpy(dtype=float),
             {name: replace(own, draws=own.draws[..., block]) for name, own in forecast.estimates.items()},
             nowcast,
-            weeks.to_numpy(dtype=float),
+            weekly_totals(published, spans).reindex(known.nowcast_weeks).to_numpy(dtype=float),
             known.regions.reindex(index=regions, columns=["threshold"]).to_numpy(dtype=float)[:, 0],
         )
 

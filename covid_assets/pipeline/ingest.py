@@ -40,12 +40,14 @@ def ingest(study: Study, home: Home, collection: Collection | None = None) -> Sn
     with home.lock("ingest"):
         stored = Snapshots.open(home)
         if stored and stored.version == _version(study, collection):
+            collection.taken_in(home)
             return stored
         earlier = stored.manifest() if stored and stored.code == _code() else {}
         with building(home, Snapshots.path(home)) as connection:
             if earlier:
                 attach(connection, Snapshots.path(home), "earlier")
             _build(connection, study, home, collection, earlier)
+        collection.taken_in(home)
         return Snapshots(home)
 
 

@@ -191,13 +191,13 @@ TABLES = (
     ),
     Table(
         "ensemble_weights",
-        "The share of an ensemble's draws that each member gave, by region.",
+        "The weight of each member in an ensemble, by region.",
         (
             MODEL,
             FORECAST_DATE,
             _REGION,
             Column("member", "VARCHAR", "The member's name."),
-            Column("weight", "DOUBLE", "Its share. A region's weights add up to 1, if it has a forecast."),
+            Column("weight", "DOUBLE", "Its weight. A region's weights add up to 1, if it has a forecast."),
             Column("set_aside", "VARCHAR", "Why the member was not used there; NULL if it was."),
         ),
     ),

@@ -88,18 +88,20 @@ class SeriesWriter:
         state: Grid | None = None
         last: dict[str, Any] = {"state": self._stamp()}
         for position, (as_of, readings) in enumerate(claimants):
-            key = digest(last["state"], as_of, self._claimed(as_of, readings))
+            # What stands in for the time before the first snapshot must not reach past it.
+            until = claimants[1][0] if as_of == UNREVISED and claimants[1:] else None
+            key = digest(last["state"], as_of, self._claimed(as_of, readings), until)
             if key in earlier:
                 state, self._totals, last = None, None, earlier[key]
                 copied += last["dates"]
             else:
                 if as_of == UNREVISED:
-                    state, dates = self._unrevised(readings)
+                    state, dates = self._unrevised(readings, until)
                 else:
-                    state = state or (self._earlier_state(last) if position else None)
+                    state = state or (self._earlier_state(last) if last.get("dates") else None)
                     state, dates = self._snapshot(state, claimants[: position + 1]), [as_of]
-                stamp = self._stamp(state.digest(), self._totals and self._totals.digest())
-                last = {"state": stamp, "dates": dates, "span": [state.span.start, state.span.stop]}
+                stamp = self._stamp(state and state.digest(), self._totals and self._totals.digest())
+                last = {"state": stamp, "dates": dates, "span": state and [state.span.start, state.span.stop]}
             steps[key] = last
         self._rows["series_regions"].append(
             pd.DataFrame({"region": self._names, "series": self._number, "versions": self.versions})
@@ -211,10 +213,12 @@ class SeriesWriter:
             span.start, merged[:, columns], lengths[:, columns], totals[:, columns] if running else None
         )
 
-    def _unrevised(self, readings: list[Reading]) -> tuple[Grid, list[str]]:
+    def _unrevised(self, readings: list[Reading], until: str | None) -> tuple[Grid | None, list[str]]:
         """Store every cell once, dated by the day it became known."""
         files = [reading.counts(self._signal, UNREVISED).assign(file=n) for n, reading in enumerate(readings)]
         rows = pd.concat(files).sort_values("as_of", kind="stable")
+        if until and (rows := rows[rows["as_of"] < np.datetime64(until, "D").astype(int)]).empty:
+            return None, []
         rows["column"] = pd.Index(self._series.columns).get_indexer(rows["column"])
         ends = rows.groupby("file")["day"].transform("max").groupby(rows["column"].to_numpy()).max()
         rows = rows.drop_duplicates(["day", "column", "value"])
