@@ -1,26 +1,28 @@
-"""Finding, downloading and dating a study's files, and keeping them in the home."""
+"""Finding and downloading a study's files, and keeping them in the home."""
 
 import glob
 import time
-from collections.abc import Callable
-from pathlib import Path, PurePosixPath
-from urllib.parse import unquote, urlsplit
+from collections.abc import Callable, Mapping
+from pathlib import Path
 
+from covid_assets.addresses import expanded, file_name, is_url, scrubbed, shown
 from covid_assets.errors import UserError
-from covid_assets.feeds import Regions, date_in_name, read_feed, read_regions, with_expected_deaths
+from covid_assets.feeds import Regions, read_feed, read_regions, with_expected_deaths
+from covid_assets.pipeline.dating import Dating, dated_name, day_of, feed_ids
 from covid_assets.store.digests import digest, file_sha256
-from covid_assets.store.download import download, shown
+from covid_assets.store.download import download
 from covid_assets.store.home import Home
+from covid_assets.store.ledger import FeedFile, Ledger
+from covid_assets.store.lineage import history_folder
 from covid_assets.store.raw import Collection, Source, Versions, keep, raw_path, stamp
 from covid_assets.study import Study
-from covid_assets.study_file import is_url
 
 # What editors, browsers and copying tools call a file that they have not finished.
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart", "~")
 _LONGEST_SETTLING_SECONDS = 3600
 
 
-def matching_files(study: Study, pattern: str) -> list[Path]:
+def matching_files(study: Study, pattern: str, *, required: bool = True) -> list[Path]:
     """The local files that a path or a glob of the study names."""
     if is_url(pattern):
         return []
@@ -29,15 +31,18 @@ def matching_files(study: Study, pattern: str) -> list[Path]:
     found = glob.glob(str(Path(pattern).expanduser()), root_dir=study.path.parent, recursive=True)
     paths = [study.locate(name) for name in sorted(found)]
     paths = [p for p in paths if p.is_file() and not p.name.endswith(_UNFINISHED) and p.name[:2] != "~$"]
-    if not paths:
+    if required and not paths:
         hint = f"; it is a folder, so write {pattern.rstrip('/')}/*" if study.locate(pattern).is_dir() else ""
         raise UserError(f"{study.path}: no file matches {pattern!r}{hint}")
     return paths
 
 
 def local_files(study: Study) -> list[Path]:
-    patterns = [*study.regions.paths, *(feed.path for feed in study.feeds)]
-    return [path for pattern in patterns for path in matching_files(study, pattern)]
+    """A live feed may have none, since the home keeps those that have left."""
+    tables = [path for pattern in study.regions.paths for path in matching_files(study, pattern)]
+    return tables + [
+        p for feed in study.feeds for p in matching_files(study, feed.path, required=not study.live)
+    ]
 
 
 def feeds_digest(study: Study) -> str:
@@ -71,8 +76,19 @@ def collect(study: Study, home: Home) -> Collection:
         collector = _Collector(study, home)
         regions = collector.regions()
         table = read_source_regions(study, home, regions)
-        sources = [source for index in range(len(study.feeds)) for source in collector.feed(index, table)]
-        collection = Collection(regions, sources, before, collector.checksums, collector.problems)
+        folder = history_folder(home, study.name, study.path, study.subject, table.table.index)
+        files = [collector.feed(index, name, table) for index, name in enumerate(feed_ids(study))]
+        dating = Dating(study, home, table, ledger := Ledger(home, folder), files)
+        for feed, found, with_kept in zip(study.feeds, files, dating.files, strict=True):
+            if not with_kept:
+                matching_files(study, feed.path)
+            if not found and not glob.has_magic(feed.path):
+                collector.problems.append(f"there is no file {feed.path}; still using what it last held")
+        ledger.save()
+        kept = {"history": folder.name, "kept": [vars(file) for file in dating.kept]}
+        collection = Collection(
+            regions, dating.sources(), before, collector.checksums, collector.problems, **kept
+        )
         collection.save(home)
     return collection
 
@@ -95,14 +111,6 @@ def _read_regions(study: Study, paths: list[Path], name: str) -> Regions:
     return with_expected_deaths(regions, *paths[1:]) if paths[1:] else regions
 
 
-def _file_name(url: str) -> str:
-    return PurePosixPath(unquote(urlsplit(url).path)).name or "download"
-
-
-def _dated(name: str, day: str) -> str:
-    return f"{day}_{name}"
-
-
 class _Collector:
     def __init__(self, study: Study, home: Home) -> None:
         self.study, self.home = study, home
@@ -123,58 +131,37 @@ class _Collector:
         if not is_url(location):
             path = matching_files(self.study, location)[0]
             return Source(None, location, path.name, self._keep(path, expected))
-        name = _file_name(location)
+        name = file_name(location)
 
         def read(path: Path) -> None:
             if location == self.study.regions.path:
                 _read_regions(self.study, [path], name)
 
+        headers = self.study.regions.headers if location == self.study.regions.path else {}
         sha256 = None if refresh or expected else Versions(self.home, location).latest
-        return Source(None, shown(location), name, sha256 or self._fetch(location, expected, read))
+        return Source(None, shown(location), name, sha256 or self._fetch(location, headers, expected, read))
 
-    def feed(self, index: int, regions: Regions) -> list[Source]:
-        feed = self.study.feeds[index]
-        if not is_url(feed.path):
-            paths = matching_files(self.study, feed.path)
-            return [source for path in paths for source in self._local(index, path, regions)]
-        name = _file_name(feed.path)
-        changes = self.study.live and not feed.sha256 if feed.snapshot is None else feed.snapshot
-        changes = changes and not feed.as_of and not date_in_name(name)
-        read_as = _dated(name, self.today) if changes else name
-        sha256 = self._fetch(
-            feed.path,
-            feed.sha256,
-            lambda path: read_feed(path, feed, regions, name=read_as, subject=self.study.subject),
-        )
-        if changes:
-            return self._each_version(index, shown(feed.path), name, Versions(self.home, feed.path))
-        return [Source(index, shown(feed.path), name, sha256)]
-
-    def _local(self, index: int, path: Path, regions: Regions) -> list[Source]:
+    def feed(self, index: int, feed_id: str, regions: Regions) -> list[FeedFile]:
+        """The files that a feed has now."""
         feed, folder = self.study.feeds[index], self.study.path.parent
-        origin = str(path.relative_to(folder) if path.is_relative_to(folder) else path)
-        sha256 = self._keep(path, feed.sha256)
-        if not feed.snapshot or date_in_name(path.name):
-            return [Source(index, origin, path.name, sha256)]
-        versions = Versions(self.home, origin)
-        if sha256 != versions.latest:
-            read_feed(
-                raw_path(self.home, sha256),
-                feed,
-                regions,
-                name=_dated(path.name, self.today),
-                subject=self.study.subject,
-            )
-            versions.add(self.today, sha256)
-        return self._each_version(index, origin, path.name, versions)
+        pattern = digest(feed.path)
+        if not is_url(feed.path):
+            files = []
+            for path in matching_files(self.study, feed.path, required=False):
+                origin = str(path.relative_to(folder) if path.is_relative_to(folder) else path)
+                sha256, day = self._keep(path, feed.sha256), day_of(feed, path.name)
+                files.append(FeedFile(feed_id, pattern, digest(origin), origin, path.name, sha256, day))
+            return files
+        name = file_name(feed.path)
+        day = day_of(feed, name)
+        changes = self.study.live and not feed.sha256 if feed.snapshot is None else feed.snapshot
 
-    @staticmethod
-    def _each_version(index: int, origin: str, name: str, versions: Versions) -> list[Source]:
-        seen = sorted(versions.by_day.items())
-        return [
-            Source(index, origin, name, seen[0][1], seen[0][0], prehistory=True),
-            *(Source(index, origin, _dated(name, day), sha256, day) for day, sha256 in seen),
-        ]
+        def read(path: Path) -> None:
+            read_as = dated_name(name, self.today) if changes and not day else name
+            read_feed(path, feed, regions, name=read_as, subject=self.study.subject)
+
+        sha256 = self._fetch(feed.path, feed.headers, feed.sha256, read)
+        return [FeedFile(feed_id, pattern, pattern, shown(feed.path), name, sha256, day)]
 
     def _keep(self, path: Path, expected: str | None) -> str:
         key = stamp(path)
@@ -185,24 +172,32 @@ class _Collector:
         self.checksums[key] = sha256
         return sha256
 
-    def _fetch(self, url: str, expected: str | None, read: Callable[[Path], object]) -> str:
+    def _fetch(
+        self, url: str, headers: Mapping[str, str], expected: str | None, read: Callable[[Path], object]
+    ) -> str:
         """The latest good content of an address. New content counts only if `read` accepts it."""
         if expected and raw_path(self.home, expected).exists():
             return expected
         versions = Versions(self.home, url)
         try:
+            request = digest(expanded(url), {name: expanded(value) for name, value in headers.items()})
+            unless = None if expected else versions.validators(request)
             with self.home.scratch() as scratch:
-                download(url, draft := scratch / "download", self.study.downloads)
-                _verify(shown(url), sha256 := file_sha256(draft), expected)
-                if sha256 != versions.latest:
-                    read(draft)
-                versions.add(self.today, keep(self.home, draft))
-            return sha256
+                draft = scratch / "download"
+                validators = download(url, draft, self.study.downloads, headers=headers, unless=unless)
+                if validators is not None:
+                    _verify(shown(url), sha256 := file_sha256(draft), expected)
+                    if sha256 != versions.latest:
+                        read(draft)
+                    versions.add(self.today, keep(self.home, draft))
+                    versions.note_validators(request, validators)
+            return str(versions.latest)
         except UserError as error:
-            if expected or not versions.latest:
-                raise
-            self.problems.append(f"{error}; still using the download of {max(versions.by_day)}")
-            return versions.latest
+            problem = scrubbed(str(error), url, headers)
+        if expected or not versions.latest:
+            raise UserError(problem)
+        self.problems.append(f"{problem}; still using the download of {max(versions.by_day)}")
+        return versions.latest
 
 
 def _verify(label: str, found: str, expected: str | None) -> None:

@@ -1,7 +1,7 @@
-"""Building `covid.duckdb` aside, from the snapshots and the current fits, and renaming it into place."""
+"""Building `covid.duckdb` aside, from the snapshots, the fits and the history, and renaming it into place."""
 
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -12,28 +12,27 @@ from duckdb import DuckDBPyConnection
 from covid_assets.bundled import SQL_DIR
 from covid_assets.models import registry
 from covid_assets.pipeline.checks import DATA_CHECKS, check_data
-from covid_assets.pipeline.fit import ensure_total
+from covid_assets.pipeline.issue import Edition, issue
+from covid_assets.pipeline.loading import FIT_TABLES as FIT_TABLES
+from covid_assets.pipeline.loading import RECORD_TABLES as RECORD_TABLES
+from covid_assets.pipeline.loading import ROW_TABLES, finish, load, load_fits, load_history
+from covid_assets.pipeline.loading import VIEWS as VIEWS
 from covid_assets.pipeline.project import Project, models_in
 from covid_assets.pipeline.week import WEEK_TABLES
-from covid_assets.schema import TABLES, add_comments
-from covid_assets.scoring import SCORE_TABLES, create_score_tables
+from covid_assets.schema import TABLES
 from covid_assets.store.database import building, insert, open_read_only, sql_file
 from covid_assets.store.digests import code_digest, digest
 from covid_assets.store.fits import FITS_LOCK
-from covid_assets.store.home import Home
+from covid_assets.store.history import History
+from covid_assets.store.home import Home, read_json
+from covid_assets.store.lineage import history_folder
+from covid_assets.store.raw import stamp
 from covid_assets.store.snapshots import SNAPSHOT_TABLES, SNAPSHOT_VIEWS
 
-#: Views over the published tables, each a file in sql/.
-VIEWS = ("current_forecasts", "outlook", "threshold_chances")
-#: What publishing works out by itself, besides the scores.
-RECORD_TABLES = ("study", "truth", "data_checks")
-#: The tables that come from fits, a model's own among them.
-FIT_TABLES = tuple(
-    name
-    for name in TABLES
-    if name not in (*SNAPSHOT_TABLES, *SNAPSHOT_VIEWS, *WEEK_TABLES, *RECORD_TABLES, *SCORE_TABLES, *VIEWS)
-)
-
+#: The tables that a publication takes over from the last, and adds the new weeks to.
+_CARRIED = (*ROW_TABLES, *WEEK_TABLES, "version_quantiles")
+# With more changed than this, starting afresh is as quick, and leaves no holes in the file.
+_MOST_CHANGED = 0.25
 # Long enough for a process that started before they were superseded to finish with them.
 _SUPERSEDED_SECONDS = 24 * 3600
 
@@ -44,19 +43,32 @@ def publish(project: Project) -> bool:
     with home.lock("publish"):
         if is_published(project):
             return False
-        with building(home, home.database) as connection:
-            _copy_snapshots(connection, project)
-            with home.lock(FITS_LOCK):
-                project = Project(study, home, project.snapshots)
-                version = publication_version(project)
-                in_use = _load_fits(connection, project)
-            _add_record(connection, project, version)
-            create_score_tables(connection)
-            for name in VIEWS:
-                connection.execute(sql_file(name))
-            add_comments(connection, study.subject)
+        regions = project.snapshots.regions.index
+        folder = history_folder(home, study.name, study.path, study.subject, regions)
+        history = History(home, folder)
+        with ExitStack() as reading_fits:
+            reading_fits.enter_context(home.lock(FITS_LOCK))
+            project = Project(study, home, project.snapshots)
+            version, edition = publication_version(project), issue(project, history)
+            weeks = {
+                day.isoformat(): week.folder
+                for day in project.dates
+                if (week := project.week(day)).is_prepared
+            }
+            contents = {f"{day} {model}": digest(list(own)) for (model, day), own in edition.folders.items()}
+            contents |= {day: week.name for day, week in weeks.items()}
+            last = _last_contents(home, folder, contents)
+            with building(home, home.database, keeping=_CARRIED if last else ()) as connection:
+                _load(connection, edition, weeks, last)
+                reading_fits.close()
+                load_history(connection, history)
+                _copy_snapshots(connection, project)
+                _add_record(connection, project, edition, version)
+                finish(connection, history, edition, study.subject)
+                history.save()
+        home.write_json(home.root / "published.json", {"stamp": _stamp(home, folder), "contents": contents})
         project.store.drop_draws(study.operations.keep_draws_weeks)
-        _remove_superseded(home, in_use)
+        _remove_superseded(home, [*weeks.values(), *edition.totals])
     return True
 
 
@@ -91,34 +103,41 @@ def _copy_snapshots(connection: DuckDBPyConnection, project: Project) -> None:
         connection.execute(f"CREATE TABLE {name} AS FROM stored_rows")
         connection.unregister("stored_rows")
     for name in SNAPSHOT_VIEWS:
+        connection.execute(f"DROP MACRO TABLE IF EXISTS {name}")
         connection.execute(sql_file(name))
 
 
-def _load_fits(connection: DuckDBPyConnection, project: Project) -> list[Path]:
-    """Load the current fits, their totals and their weeks. Returns the folders read."""
-    study = project.study
-    models = models_in(study, project.home)
-    folders, records, statuses = [], [], []
-    for day in project.dates:
-        for key in project.keys(models, [day]):
-            if fit := project.find(key):
-                folders.append(fit.folder)
-                records.append(fit.record)
-            if fit or key.model in study.model_names:
-                statuses.append((*key, project.status(key)))
-        folders += [total for model in models if (total := ensure_total(project, model, day))]
-        folders.append(project.week(day).folder)
-    for name in (*FIT_TABLES, *WEEK_TABLES):
+def _stamp(home: Home, history: Path) -> str:
+    return digest(stamp(home.database), history.name, code_digest("schema/*.py", "pipeline/loading.py"))
+
+
+def _last_contents(home: Home, history: Path, contents: dict[str, str]) -> dict[str, bool]:
+    """The weeks in the last database, and whether each is still right; none, if it cannot be built on."""
+    last = read_json(home.root / "published.json")
+    if not last or not home.database.exists() or last["stamp"] != _stamp(home, history):
+        return {}
+    right = {name: contents.get(name) == content for name, content in last["contents"].items()}
+    return right if sum(right.values()) >= (1 - _MOST_CHANGED) * len(right) else {}
+
+
+def _load(
+    connection: DuckDBPyConnection, edition: Edition, weeks: dict[str, Path], last: dict[str, bool]
+) -> None:
+    for name in () if last else _CARRIED:
         connection.execute(TABLES[name].create_sql())
-        if paths := [str(path) for folder in folders if (path := folder / f"{name}.parquet").exists()]:
-            files = "read_parquet(?, union_by_name = true, hive_partitioning = false)"
-            connection.execute(f"INSERT INTO {name} BY NAME FROM {files}", [paths])
-    insert(connection, "fits", pd.DataFrame(records, columns=TABLES["fits"].column_names))
-    insert(connection, "fit_status", pd.DataFrame(statuses, columns=TABLES["fit_status"].column_names))
-    return folders
+    if wrong := [name for name, right in last.items() if not right]:
+        for name in (*ROW_TABLES, *WEEK_TABLES):
+            key = "forecast_date::VARCHAR" if name in WEEK_TABLES else "forecast_date || ' ' || model"
+            connection.execute(
+                f"DELETE FROM {name} WHERE forecast_date >= ?::DATE AND {key} IN (SELECT unnest(?))",
+                [min(wrong).split()[0], wrong],
+            )
+    load_fits(connection, edition, [(m, day) for m, day in edition.folders if not last.get(f"{day} {m}")])
+    for name in WEEK_TABLES:
+        load(connection, name, [folder for day, folder in weeks.items() if not last.get(day)])
 
 
-def _add_record(connection: DuckDBPyConnection, project: Project, version: str) -> None:
+def _add_record(connection: DuckDBPyConnection, project: Project, edition: Edition, version: str) -> None:
     study, snapshots = project.study, project.snapshots
     for name in RECORD_TABLES:
         connection.execute(TABLES[name].create_sql())
@@ -136,6 +155,8 @@ def _add_record(connection: DuckDBPyConnection, project: Project, version: str) 
         "version": version,
     }
     insert(connection, "study", pd.DataFrame([row]))
+    if models := [model for model, day in edition.outdated if day == str(row["current_week"])]:
+        connection.execute(sql_file("history/outdated"), {"day": row["current_week"], "models": models})
     checks = [
         (
             found.name,

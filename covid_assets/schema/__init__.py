@@ -19,6 +19,7 @@ AREAS = (
     "reporting",
     "companion",
     "scores",
+    "history",
 )
 
 TABLES: dict[str, Table] = {

@@ -31,11 +31,17 @@ TABLES = (
             Column("target", "VARCHAR", "The count that is forecast and scored."),
             Column("disease", "VARCHAR", "The disease that it counts."),
             Column("plan_with", "VARCHAR", "The model whose forecast is the one to plan with."),
+            Column(
+                "scored",
+                "VARCHAR",
+                "What the scores are of: 'issued' forecasts once any has its truth, and else a 'backtest'.",
+                optional=True,
+            ),
         ),
     ),
     Table(
         "fits",
-        "Each fit that rests on the data and settings as they are now, including those that failed.",
+        "The fits that were issued; for other weeks, those of the inputs as they are now, failed or not.",
         (
             *_KEY,
             Column("engine", "VARCHAR", "What ran it: 'embedded' or 'cmdstan' for Stan."),
@@ -63,7 +69,7 @@ TABLES = (
     ),
     Table(
         "fit_status",
-        "Every fit that the study calls for. Only those that are 'done' have forecasts.",
+        "Every fit that the study calls for. One that is not 'done' has no forecast, or an outdated one.",
         (
             *_KEY,
             Column(

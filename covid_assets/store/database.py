@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,6 +18,8 @@ from covid_assets.store.home import Home
 # The default of 256 KiB a block makes a database of many small tables ten times larger.
 # Without a storage version, only clients as new as ours could open the file.
 _LAYOUT = "BLOCK_SIZE 16384, STORAGE_VERSION 'v1.2.0'"
+# Past this DuckDB spills to the home's disk. By default it would take most of the machine's memory.
+_MEMORY = "2GB"
 
 
 def sql_file(name: str) -> str:
@@ -29,32 +31,54 @@ def attach(connection: DuckDBPyConnection, path: Path, name: str) -> None:
 
 
 def open_read_only(path: Path, threads: int | None = None) -> DuckDBPyConnection:
-    """The file as it is now. `duckdb.connect(path)` could hand back a cached copy of the one it replaced."""
+    """The file as it was published. `duckdb.connect(path)` could hand back a cached copy of an older one."""
     connection = duckdb.connect(config={"threads": threads} if threads else {})
+    # An analyst may have it open for writing, as DuckDB's own shell does by default. Their log may even
+    # belong to the file that this one replaced, and DuckDB would refuse it, or apply it to the wrong file.
     try:
-        attach(connection, path, "stored")
-    except duckdb.IOException as error:
-        if "lock" not in str(error):
+        if not (in_use := _log(path).exists()):
+            attach(connection, path, "stored")
+    except duckdb.Error as error:
+        if not (in_use := "lock" in str(error) or _log(path).exists()):
             raise
-        # An analyst has it open for writing, as DuckDB's own shell does by default.
+    if in_use:
         with tempfile.TemporaryDirectory() as folder:
             attach(connection, Path(shutil.copy(path, folder)), "stored")
     connection.execute("USE stored; SET enable_progress_bar = false")
     return connection
 
 
+def _log(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
 @contextmanager
-def building(home: Home, target: Path) -> Iterator[DuckDBPyConnection]:
-    """A new, empty database that replaces `target` once the block ends without an error."""
-    with home.replacing(target) as draft, duckdb.connect() as connection:
+def building(home: Home, target: Path, keeping: Collection[str] = ()) -> Iterator[DuckDBPyConnection]:
+    """A new database that replaces `target` once the block ends without an error.
+
+    It starts with the tables of `target` that it is `keeping`, if any, and then with its macros too.
+    """
+    with home.replacing(target) as draft, duckdb.connect(config={"memory_limit": _MEMORY}) as connection:
+        if keeping:
+            shutil.copyfile(target, draft)
         connection.execute(f"SET temp_directory = {sql_text(str(draft.parent / 'spill'))}")
         connection.execute(f"ATTACH {sql_text(str(draft))} AS draft ({_LAYOUT})")
-        connection.execute("USE draft; SET enable_progress_bar = false; BEGIN")
+        connection.execute("USE draft; SET enable_progress_bar = false")
+        if keeping:
+            _drop_all_but(connection, keeping)
+        connection.execute("BEGIN")
         yield connection
         # Closing would swallow a failure to write, such as a full disk.
         connection.execute("COMMIT; CHECKPOINT draft; USE memory; DETACH draft")
         # Someone who wrote to the old file may have left a log, which DuckDB would apply to the new one.
-        target.with_name(f"{target.name}.wal").unlink(missing_ok=True)
+        _log(target).unlink(missing_ok=True)
+
+
+def _drop_all_but(connection: DuckDBPyConnection, tables: Collection[str]) -> None:
+    """The checkpoint frees their blocks for what is written next."""
+    found = connection.execute(sql_file("history/catalogue")).fetchall()
+    drops = "".join(f'DROP {kind} "{name}"; ' for kind, name in found if name not in tables)
+    connection.execute(f"BEGIN; {drops} COMMIT; CHECKPOINT draft")
 
 
 def insert(connection: DuckDBPyConnection, table: str, rows: pd.DataFrame) -> None:

@@ -5,7 +5,7 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -116,13 +116,12 @@ class Home:
         with self.scratch() as scratch:
             draft = scratch / target.name
             yield draft
-            for path in (*draft.glob("*"), draft):
-                _flush(path)
+            flush([*draft.glob("*"), draft])
             target.parent.mkdir(parents=True, exist_ok=True)
             if target.is_dir():
                 os.replace(target, scratch / ".replaced")
             os.replace(draft, target)
-            _flush(target.parent)
+            flush([target.parent])
 
     def discard(self, folder: Path) -> None:
         """Remove a folder in one step."""
@@ -150,9 +149,11 @@ def is_held(lock: BaseFileLock) -> bool:
         return True
 
 
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+def flush(paths: Iterable[Path]) -> None:
+    """Wait until files or folders would outlast a power cut."""
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

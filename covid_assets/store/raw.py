@@ -1,12 +1,14 @@
 """Raw files, kept unchanged and addressed by their SHA-256, and the list of those that a study uses."""
 
 import shutil
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from covid_assets.errors import UserError
 from covid_assets.store.digests import digest, file_sha256
 from covid_assets.store.home import Home, read_json
+from covid_assets.store.ledger import taken_path
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,19 @@ class Collection:
     checksums: dict[str, str]
     #: Downloads that failed, where an earlier version is used instead.
     problems: list[str]
+    #: The study's folder in `history/`, and the `FeedFile`s that it goes on reading should they leave.
+    history: str | None = None
+    kept: list[dict[str, Any]] = field(default_factory=list)
 
     def save(self, home: Home) -> None:
         home.write_json(home.root / "raw" / "index.json", asdict(self))
 
     def taken_in(self, home: Home) -> None:
         """Note that these files were read without error."""
+        if self.history:
+            path = taken_path(home.root / "history" / self.history)
+            if self.kept != (read_json(path) or []):
+                home.write_json(path, self.kept)
 
     @classmethod
     def load(cls, home: Home) -> "Collection | None":
@@ -82,7 +91,7 @@ def keep(home: Home, path: Path) -> str:
 
 
 class Versions:
-    """The contents that a changing file has had, by the day on which each was first seen."""
+    """The contents that an address has had, by the day on which each was first seen."""
 
     def __init__(self, home: Home, location: str) -> None:
         self._home = home
@@ -97,3 +106,12 @@ class Versions:
         if sha256 != self.latest:
             self.by_day[max([day, *self.by_day])] = sha256
             self._home.write_json(self._path, self.by_day)
+
+    def validators(self, request: str) -> dict[str, str] | None:
+        """What the server called the latest content, if that came from this same request."""
+        noted = read_json(self._path.with_suffix(".http"))
+        return noted[2] if noted and noted[:2] == [request, self.latest] else None
+
+    def note_validators(self, request: str, validators: dict[str, str]) -> None:
+        if validators != (self.validators(request) or {}):
+            self._home.write_json(self._path.with_suffix(".http"), [request, self.latest, validators])
