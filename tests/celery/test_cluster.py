@@ -1,4 +1,4 @@
-"""A backfill on two Celery workers. It runs where the extra `celery`, Redis and PostgreSQL are installed."""
+"""A backfill on two Celery workers. .ci/celery.sh installs what it needs, and runs it."""
 
 import os
 import shutil
@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -20,13 +19,6 @@ LAUNCH = """mutation($assets: [AssetKeyInput!]) {
     ... on LaunchBackfillSuccess { backfillId } ... on PythonError { message } } }"""
 STATUS = """query($id: String!) {
   partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"""
-
-pytestmark = pytest.mark.skipif(
-    not (
-        find_spec("dagster_celery") and shutil.which("redis-server") and Path("/usr/lib/postgresql").is_dir()
-    ),
-    reason="it needs the extra celery, redis-server and postgresql: see docs/operations.md",
-)
 
 
 @pytest.fixture
