@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     except Exception as error:
         notify(explain(error) or repr(error))
         raise
-    _print_leaderboard(study, home)
+    print_leaderboard(home)
     print(f"Fits: {summary.made} made, {summary.current} already current. The outputs are in {home.database}")
     print(f"The report is {home.report}")
     if summary.unconverged:
@@ -68,15 +68,19 @@ def _date(text: str) -> date:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date like 2020-06-29") from None
 
 
-def _models(study: "Study", chosen: str | None) -> list[str]:
-    names = (
-        study.model_names if chosen is None else [name.strip() for name in chosen.split(",") if name.strip()]
-    )
-    if not names:
+def named_models(text: str) -> list[str]:
+    """Those of `--models`."""
+    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
         raise UserError("--models names no model")
+    return list(dict.fromkeys(names))
+
+
+def _models(study: "Study", chosen: str | None) -> list[str]:
+    names = study.model_names if chosen is None else named_models(chosen)
+    study.check_models(names)
     for name in names:
         study.settings(study.model(name))
-    return list(dict.fromkeys(names))
+    return names
 
 
 def _dates(study: "Study", first: date | None, last: date | None) -> list[date]:
@@ -92,13 +96,17 @@ def _dates(study: "Study", first: date | None, last: date | None) -> list[date]:
     return dates
 
 
-def _print_leaderboard(study: "Study", home: "Home") -> None:
+def print_leaderboard(home: "Home") -> None:
     from covid_assets.scoring import LEADERBOARD_QUERY
+    from covid_assets.signals import Subject
     from covid_assets.store.database import open_read_only
 
-    print(f"{study.name}{' (SIMULATED DATA)' if study.simulated else ''}")
     with open_read_only(home.database) as connection:
         board = connection.sql(LEADERBOARD_QUERY).df()
+        ((name, target, disease, simulated),) = connection.sql(
+            "SELECT name, target, disease, simulated FROM study"
+        ).fetchall()
+    print(f"{name}: {Subject(target, disease)}{' (SIMULATED DATA)' if simulated else ''}")
     if board.empty:
         print("There is no leaderboard yet: the truth does not cover any forecast.")
     else:

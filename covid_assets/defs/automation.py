@@ -9,7 +9,17 @@ from typing import Any
 import dagster as dg
 
 from covid_assets.defs.instance import UNFINISHED, fail_dead_runs, failure_reason
-from covid_assets.defs.partitions import fit_job_name, partition_of
+from covid_assets.defs.partitions import (
+    FIT_TOGETHER,
+    INGEST,
+    PREPARE,
+    PUBLISH,
+    fit_job_name,
+    model_asset_key,
+    partition_of,
+    sharing_scopes,
+)
+from covid_assets.defs.retention import delete_old_runs
 from covid_assets.defs.site import COMMAND_TAG, RUN_LOCK, Site
 from covid_assets.errors import UserError
 from covid_assets.pipeline import plan
@@ -23,13 +33,13 @@ from covid_assets.store.digests import digest
 from covid_assets.store.fits import FitKey
 from covid_assets.store.home import is_held
 from covid_assets.store.snapshots import Snapshots
-from covid_assets.study import Study
-
-INGEST, PREPARE, PUBLISH = "ingest", "prepare_week", "publish"
+from covid_assets.study import WEEK, Study
 
 #: What a sensor's run is for, with a hash of its inputs.
 WORK_TAG = "covid-assets/work"
-_FIT_TAG = "covid-assets/fit"
+_FIT_TAG, _FITS_TAG = "covid-assets/fit", "covid-assets/fits"
+# Starting a run takes seconds, so fits that last week took less than this share one.
+_QUICK_SECONDS = 30
 _DEATHS_BEFORE_FAILURE = 3
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 10, 24 * 3600
 _PAUSE_SECONDS, _PUBLISH_WHILE_BUSY_SECONDS = 5, 600
@@ -90,12 +100,17 @@ def sensors(study: Study, jobs: Sequence[Any], scopes: Mapping[str, list[str]]) 
         """Mark as failed the runs whose process was killed, so that their work is taken up again."""
         return dg.SkipReason(f"{_bury(context.instance, site)} dead runs.")
 
+    @dg.sensor(minimum_interval_seconds=6 * 3600, default_status=on)
+    def old_runs(context: dg.SensorEvaluationContext) -> dg.SkipReason:
+        """Delete old runs from Dagster's history. Counts, fits and forecasts are not touched."""
+        return dg.SkipReason(f"{delete_old_runs(context.instance)} runs deleted.")
+
     @dg.run_failure_sensor(**always)
     def failure_webhook(context: dg.RunFailureSensorContext, site: Site) -> None:
         """Post each failed run to operations.webhook, if there is one."""
         _post_failure(context, site)
 
-    return [feed_files, next_fits, refresh_outputs, dead_runs, failure_webhook]
+    return [feed_files, next_fits, refresh_outputs, dead_runs, old_runs, failure_webhook]
 
 
 def _ingest_request(context: dg.SensorEvaluationContext, site: Site) -> Any:
@@ -143,24 +158,53 @@ def _fit_requests(context: dg.SensorEvaluationContext, site: Site, scopes: Mappi
         )
         return request or dg.SkipReason("Waiting for the weeks' delays.")
 
-    models = [name for name in models_in(study, home) if name in study.model_names]
-    if not (unfinished := plan.to_make(project, models, dates, retry=False)):
+    if not (unfinished := _to_fit(project)):
         context.update_cursor(state)
-    busy = {plan.lane(key) for run in active if (key := _fit_key(run))}
-    requests = [
-        _request(
-            instance,
-            fit_job_name(key.model),
-            project.fingerprint(key),
-            partition_key=partition_of(key),
-            tags={_FIT_TAG: json.dumps(key, default=str)},
+    busy = {plan.lane(key) for run in active for key in _fit_keys(run)}
+
+    def can_start(key: FitKey) -> bool:
+        return plan.lane(key) not in busy and key.scope in scopes.get(key.model, ())
+
+    def is_quick(key: FitKey) -> bool:
+        last = key.forecast_date - WEEK
+        fit = last in project.dates and project.done(key._replace(forecast_date=last))
+        return (
+            key.model in together and can_start(key) and bool(fit and fit.record["seconds"] < _QUICK_SECONDS)
         )
-        for key in plan.ready(project, unfinished)
-        if plan.lane(key) not in busy and key.scope in scopes.get(key.model, ()) and not project.find(key)
-    ]
+
+    together = sharing_scopes(scopes)
+    ready = [key for key in plan.ready(project, unfinished) if can_start(key) and not project.find(key)]
+    requests = []
+    for keys in plan.groups(project, unfinished, ready, is_quick):
+        shared = _shared_request(instance, project, keys) if len(keys) > 1 else None
+        requests += (
+            [shared] if shared else [_own_request(instance, project, key) for key in keys if key in ready]
+        )
     return [request for request in requests if request] or dg.SkipReason(
         f"{len(unfinished)} fits are to come."
     )
+
+
+def _to_fit(project: Project) -> list[FitKey]:
+    study = project.study
+    models = [name for name in models_in(study, project.home) if name in study.model_names]
+    return plan.to_make(project, models, project.open_dates(), retry=False)
+
+
+def _own_request(instance: dg.DagsterInstance, project: Project, key: FitKey) -> dg.RunRequest | None:
+    tags = {_FIT_TAG: json.dumps(key, default=str)}
+    return _request(instance, fit_job_name(key.model), project.fingerprint(key), tags, partition_of(key))
+
+
+def _shared_request(
+    instance: dg.DagsterInstance, project: Project, keys: list[FitKey]
+) -> dg.RunRequest | None:
+    """None if it has been tried: each fit then gets a run of its own, so that a death is put down to one."""
+    inputs = digest([project.fingerprint(key) for key in keys])
+    if instance.get_runs_count(dg.RunsFilter(tags={WORK_TAG: f"{FIT_TOGETHER}/{inputs}"})):
+        return None
+    tags, assets = {_FITS_TAG: json.dumps(keys, default=str)}, [model_asset_key(key.model) for key in keys]
+    return _request(instance, FIT_TOGETHER, inputs, tags, partition_of(keys[0]), assets)
 
 
 def _publish_request(context: dg.SensorEvaluationContext, site: Site) -> Any:
@@ -172,10 +216,10 @@ def _publish_request(context: dg.SensorEvaluationContext, site: Site) -> Any:
     # Between two weeks of a backlog nothing runs for a tick or two.
     last = [record.end_time or 0 for record in context.instance.get_run_records(limit=1)]
     pausing = time.time() - max(last, default=0) < 2 * study.schedule.poll_seconds + _PAUSE_SECONDS
-    busy = jobs or pausing or _others_at_work(context.instance, site)
-    if PUBLISH in jobs or (busy and age < _PUBLISH_WHILE_BUSY_SECONDS):
-        return dg.SkipReason("Waiting for other runs.")
+    busy = jobs or _others_at_work(context.instance, site)
     project = Project(study, home, snapshots)
+    if PUBLISH in jobs or (age < _PUBLISH_WHILE_BUSY_SECONDS and (busy or (pausing and _to_fit(project)))):
+        return dg.SkipReason("Waiting for other runs.")
     if is_published(project) and home.report_is_current:
         return dg.SkipReason("covid.duckdb is up to date.")
     request = _request(
@@ -198,6 +242,7 @@ def _request(
     inputs: str,
     tags: dict[str, str],
     partition_key: str | None = None,
+    assets: Sequence[dg.AssetKey] | None = None,
 ) -> dg.RunRequest | None:
     """A request that fires once. Work that its run leaves undone is asked for again, ever more slowly."""
     work = f"{job}/{inputs}"
@@ -210,6 +255,7 @@ def _request(
         run_key=f"{work}/{len(earlier)}",
         job_name=job,
         partition_key=partition_key,
+        asset_selection=assets,
         tags=tags | {WORK_TAG: work, "dagster/max_retries": "0"},
     )
 
@@ -223,11 +269,9 @@ def _others_at_work(instance: dg.DagsterInstance, site: Site) -> bool:
     return is_held(site.home().lock(RUN_LOCK)) or any(item.status.value == "REQUESTED" for item in backfills)
 
 
-def _fit_key(run: dg.DagsterRun) -> FitKey | None:
-    if _FIT_TAG not in run.tags:
-        return None
-    model, day, scope = json.loads(run.tags[_FIT_TAG])
-    return FitKey(model, date.fromisoformat(day), scope)
+def _fit_keys(run: dg.DagsterRun) -> list[FitKey]:
+    text = run.tags.get(_FITS_TAG) or f"[{run.tags.get(_FIT_TAG, '')}]"
+    return [FitKey(model, date.fromisoformat(day), scope) for model, day, scope in json.loads(text)]
 
 
 def _bury(instance: dg.DagsterInstance, site: Site) -> int:
@@ -235,7 +279,8 @@ def _bury(instance: dg.DagsterInstance, site: Site) -> int:
     home = site.home()
     dead = fail_dead_runs(instance, home, command_is_over=not is_held(home.lock(RUN_LOCK)))
     for run in dead:
-        if key := _fit_key(run):
+        if _FIT_TAG in run.tags:
+            (key,) = _fit_keys(run)
             tries = instance.get_runs_count(dg.RunsFilter(tags={WORK_TAG: run.tags[WORK_TAG]}))
             if tries >= _DEATHS_BEFORE_FAILURE:
                 record_failure(site.project(), key, f"its process died {tries} times; is memory short?")

@@ -1,16 +1,21 @@
 """The weekly assets: the delays as they were known on each forecast date."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import date
 from typing import Any
 
 import dagster as dg
+import pandas as pd
 
+from covid_assets.defs import graph
 from covid_assets.defs.metadata import as_table, present, table_spec
 from covid_assets.defs.partitions import weekly_partitions
+from covid_assets.defs.pictures import line_chart
 from covid_assets.defs.site import Site
 from covid_assets.pipeline.week import Week
+from covid_assets.schema import TABLES
+from covid_assets.signals import spoken
 from covid_assets.study import Study
 
 REPORTING_DELAYS, ONSET_TO_DEATH = map(dg.AssetKey, ("reporting_delays", "onset_to_death"))
@@ -18,36 +23,52 @@ REPORTING_DELAYS, ONSET_TO_DEATH = map(dg.AssetKey, ("reporting_delays", "onset_
 _LAGS_SHOWN = (0, 1, 3, 7, 14, 28)
 
 
-def delay_assets(study: Study) -> dg.AssetsDefinition:
-    weeks = weekly_partitions(study)
+def delay_assets(study: Study, tables: Container[str] = TABLES) -> dg.AssetsDefinition:
+    """`tables` are those that the study can fill."""
+    sources = {"reporting_delays": "observations", "onset_to_death": "onset_to_death_summaries"}
+    options: dict[str, Any] = {"subject": study.subject, "partitions_def": weekly_partitions(study)}
+    specs = [
+        table_spec(name, graph.DELAYS, [source if source in tables else "observations"], **options)
+        for name, source in sources.items()
+        if name in tables
+    ]
 
-    @dg.multi_asset(
-        specs=[
-            table_spec("reporting_delays", "delays", ["observations"], partitions_def=weeks),
-            table_spec("onset_to_death", "delays", ["onset_to_death_summaries"], partitions_def=weeks),
-        ],
-        backfill_policy=dg.BackfillPolicy.single_run(),
-    )
+    @dg.multi_asset(specs=specs, backfill_policy=dg.BackfillPolicy.single_run())
     def estimate_delays(context: dg.AssetExecutionContext, site: Site) -> Iterator[dg.MaterializeResult]:
         project = site.project()
         for partition in context.partition_keys:
             started, week = time.perf_counter(), project.week(date.fromisoformat(partition))
             week.prepare()
             timing = {"seconds": time.perf_counter() - started}
-            context.add_asset_metadata(_delays(week) | timing, REPORTING_DELAYS, partition)
-            context.add_asset_metadata(_onset(week), ONSET_TO_DEATH, partition)
-            if week.onset_to_death.warning:
-                context.log.warning(f"{partition}: {week.onset_to_death.warning}")
-        yield dg.MaterializeResult(asset_key=REPORTING_DELAYS)
-        yield dg.MaterializeResult(asset_key=ONSET_TO_DEATH)
+            context.add_asset_metadata(_delays(project.study, week) | timing, REPORTING_DELAYS, partition)
+            if "onset_to_death" in tables:
+                context.add_asset_metadata(_onset(week), ONSET_TO_DEATH, partition)
+                if week.onset_to_death.warning:
+                    context.log.warning(f"{partition}: {week.onset_to_death.warning}")
+        for spec in specs:
+            yield dg.MaterializeResult(asset_key=spec.key)
 
     return estimate_delays
 
 
-def _delays(week: Week) -> dict[str, Any]:
-    shown = week.delays[week.delays["lag_days"].isin(_LAGS_SHOWN)]
-    means = shown.pivot_table("completeness", "lag_days", "signal").round(3).reset_index()
-    return {"rows": len(week.delays), "mean_completeness": as_table(means)}
+def _delays(study: Study, week: Week) -> dict[str, Any]:
+    if week.delays.empty:
+        return {"rows": 0}
+    means = week.delays.groupby(["lag_days", "signal"])["completeness"].mean().unstack()
+    shown = means[means.index.isin(_LAGS_SHOWN)].round(3)
+    picture = line_chart(
+        100 * means.reindex(range(_LAGS_SHOWN[-1] + 1)).rename(columns=spoken),
+        "days later",
+        f"Percent of the final count reported, as known on {week.day}: the regions' mean.",
+        simulated=study.simulated,
+    )
+    target = shown.get(study.target, pd.Series()).dropna()
+    return {
+        "at_a_glance": picture,
+        **{f"share_reported_by_day_{lag}": float(share) for lag, share in target.items()},
+        "rows": len(week.delays),
+        "mean_completeness": as_table(shown.reset_index()),
+    }
 
 
 def _onset(week: Week) -> dict[str, Any]:

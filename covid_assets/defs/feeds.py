@@ -1,28 +1,32 @@
 """Assets from raw files to the as-of store, and the checks on them."""
 
-import json
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
+from datetime import timedelta
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
-from covid_assets.defs.metadata import as_table, check_result, present, table_spec
+from covid_assets.defs import graph
+from covid_assets.defs.metadata import REPORT_LINK, as_table, check_result, record_changed, table_spec
 from covid_assets.defs.partitions import SNAPSHOT_DATES
 from covid_assets.defs.site import COMMAND_TAG, Site
 from covid_assets.pipeline.checks import DATA_CHECKS, Finding, check_data
 from covid_assets.pipeline.collect import collect, wait_until_settled
 from covid_assets.pipeline.ingest import ingest
 from covid_assets.pipeline.notify import notify_failure
+from covid_assets.schema.table import worded
+from covid_assets.signals import Subject
 from covid_assets.store.raw import Collection, raw_path
 from covid_assets.store.snapshots import Snapshots
+from covid_assets.study import Study
 
 RAW_FEEDS, SNAPSHOTS, OBSERVATIONS = map(dg.AssetKey, ("raw_feeds", "snapshots", "observations"))
 
-_TABLES = ("regions", "feed_files", "rejected_rows", "mobility", "onset_to_death_summaries", "peer_forecasts")
+_ABOUT_FILES = ("feed_files", "rejected_rows")
 _SERIOUS = frozenset({"fresh", "snapshots_are_whole"})
-_RECORDED = "covid-assets/snapshots"
+_GRACE_HOURS = 2
 
 _SPANS = """
 SELECT signal, count(*) AS snapshots, max(as_of) AS as_of,
@@ -38,13 +42,13 @@ _DETAILS = {
     "mobility": "SELECT region, min(date) AS first_date, max(date) AS last_date FROM mobility GROUP BY 1",
     "peer_forecasts": "SELECT model, count(DISTINCT forecast_date) AS weeks FROM peer_forecasts GROUP BY 1",
     "onset_to_death_summaries": "SELECT * EXCLUDE file_id FROM onset_to_death_summaries ORDER BY as_of DESC",
-    "regions": "FROM regions",
 }
 
 
 @dg.asset(
     key=RAW_FEEDS,
-    group_name="feeds",
+    group_name=graph.FEEDS,
+    metadata=REPORT_LINK,
     kinds={"file"},
     description="Every file of the study, downloaded if it is an address, kept unchanged under its SHA-256.",
     check_specs=[
@@ -74,56 +78,88 @@ def raw_feeds(context: dg.AssetExecutionContext, site: Site) -> dg.MaterializeRe
     )
 
 
-#: Its partitions are recorded by `ingest_feeds`, which alone can know the dates that the files hold.
-snapshots = table_spec("snapshots", "feeds", [RAW_FEEDS], partitions_def=SNAPSHOT_DATES)
+def feed_assets(study: Study, tables: Container[str]) -> list[dg.AssetsDefinition | dg.AssetSpec]:
+    """`tables` are those that the study can fill."""
+    looked_at, published = _freshness(study)
+    return [
+        raw_feeds.map_asset_specs(lambda spec: spec.replace_attributes(freshness_policy=looked_at)),
+        _snapshots(study.subject, freshness_policy=published),
+        _ingest_assets([name for name in graph.FEED_TABLES if name in tables], study.subject),
+    ]
 
 
-@dg.multi_asset(
-    specs=[
-        table_spec("observations", "feeds", [RAW_FEEDS, SNAPSHOTS]),
-        *(table_spec(name, "feeds", [RAW_FEEDS]) for name in _TABLES),
-    ],
-    check_specs=[
-        dg.AssetCheckSpec(name, asset=OBSERVATIONS, description=text) for name, text in DATA_CHECKS.items()
-    ],
-)
-def ingest_feeds(context: dg.AssetExecutionContext, site: Site) -> Iterator[Any]:
-    study, home, started = site.study(), site.home(), time.perf_counter()
-    stored = ingest(study, home, Collection.load(home))
-    seconds = time.perf_counter() - started
-    _record_snapshots(context, stored)
-    yield dg.MaterializeResult(
-        asset_key=OBSERVATIONS,
-        metadata={
-            "spans": as_table(stored.frame(_SPANS)),
-            "changes_stored": stored.rows("SELECT count(*) FROM observation_changes")[0][0],
-            "files_read_last": stored.files_read,
-            "seconds": seconds,
-        },
-        check_results=[
-            check_result(finding, OBSERVATIONS, serious=finding.name in _SERIOUS)
-            for finding in check_data(study, stored)
+def _freshness(study: Study) -> tuple[dg.FreshnessPolicy | None, dg.FreshnessPolicy | None]:
+    """Of looking at the feeds, and of finding a new snapshot. A real study that is over awaits neither."""
+    if not (study.live or study.simulated):
+        return None, None
+    longest = timedelta(days=study.checks.max_age_days + 1, hours=_GRACE_HOURS)
+    daily = timedelta(days=1, hours=_GRACE_HOURS)
+    return (
+        dg.FreshnessPolicy.time_window(longest, daily if study.live and daily < longest else None),
+        dg.FreshnessPolicy.time_window(longest),
+    )
+
+
+def _snapshots(subject: Subject, **options: Any) -> dg.AssetSpec:
+    """Its partitions are recorded by `ingest_feeds`, which alone can know the dates that the files hold."""
+    return table_spec(
+        "snapshots", graph.SNAPSHOTS, [RAW_FEEDS], subject, partitions_def=SNAPSHOT_DATES, **options
+    )
+
+
+def _ingest_assets(tables: Sequence[str], subject: Subject) -> dg.AssetsDefinition:
+    @dg.multi_asset(
+        specs=[
+            table_spec("observations", graph.SNAPSHOTS, [SNAPSHOTS, RAW_FEEDS], subject),
+            *(
+                table_spec(
+                    name, graph.FEEDS if name in _ABOUT_FILES else graph.SNAPSHOTS, [RAW_FEEDS], subject
+                )
+                for name in tables
+            ),
+        ],
+        check_specs=[
+            dg.AssetCheckSpec(name, asset=OBSERVATIONS, description=worded(text, subject))
+            for name, text in DATA_CHECKS.items()
         ],
     )
-    for name in _TABLES:
-        rows = stored.rows(f"SELECT count(*) FROM {name}")[0][0]
-        details = {"details": as_table(stored.frame(_DETAILS[name]))} if rows else {}
-        yield dg.MaterializeResult(asset_key=name, metadata={"dagster/row_count": rows, **details})
+    def ingest_feeds(context: dg.AssetExecutionContext, site: Site) -> Iterator[Any]:
+        study, home, started = site.study(), site.home(), time.perf_counter()
+        stored = ingest(study, home, Collection.load(home))
+        seconds = time.perf_counter() - started
+        _record_snapshots(context.instance, stored)
+        yield dg.MaterializeResult(
+            asset_key=OBSERVATIONS,
+            metadata={
+                "spans": as_table(stored.frame(_SPANS)),
+                "changes_stored": stored.rows("SELECT count(*) FROM observation_changes")[0][0],
+                "files_read_last": stored.files_read,
+                "seconds": seconds,
+            },
+            check_results=[
+                check_result(finding, OBSERVATIONS, serious=finding.name in _SERIOUS)
+                for finding in check_data(study, stored)
+            ],
+        )
+        for name in tables:
+            rows = stored.rows(f"SELECT count(*) FROM {name}")[0][0]
+            query = _DETAILS.get(name, f"FROM {name} LIMIT 50")
+            details = {"details": as_table(stored.frame(query))} if rows else {}
+            yield dg.MaterializeResult(asset_key=name, metadata={"dagster/row_count": rows, **details})
+
+    return ingest_feeds
 
 
-def _record_snapshots(context: dg.AssetExecutionContext, stored: Snapshots) -> None:
+def _record_snapshots(instance: dg.DagsterInstance, stored: Snapshots) -> None:
     """Give each new or changed snapshot its partition."""
-    cursors = context.instance.daemon_cursor_storage
-    recorded = json.loads(cursors.get_cursor_values({_RECORDED}).get(_RECORDED, "{}"))
     names = ("signals", "files", "first_date", "last_date", "cells_changed")
-    current = {}
-    for as_of, *figures in stored.rows(_BY_DAY):
-        day = as_of.isoformat()
-        current[day] = stored.daily_digests[as_of]
-        if recorded.get(day) != current[day]:
-            context.instance.add_dynamic_partitions(str(SNAPSHOT_DATES.name), [day])
-            metadata = present(dict(zip(names, figures, strict=True)))
-            context.log_event(dg.AssetMaterialization(SNAPSHOTS, partition=day, metadata=metadata))
-    for day in recorded.keys() - current.keys():
-        context.instance.delete_dynamic_partition(str(SNAPSHOT_DATES.name), day)
-    cursors.set_cursor_values({_RECORDED: json.dumps(current)})
+    rows = stored.rows(_BY_DAY)
+    figures = {as_of.isoformat(): dict(zip(names, own, strict=True)) for as_of, *own in rows}
+    versions = {as_of.isoformat(): stored.daily_digests[as_of] for as_of, *_ in rows}
+    instance.add_dynamic_partitions(str(SNAPSHOT_DATES.name), list(versions))
+    for day in record_changed(instance, SNAPSHOTS, versions, figures.__getitem__):
+        instance.delete_dynamic_partition(str(SNAPSHOT_DATES.name), day)
+
+
+#: With every table, and worded for the default target, for those who put definitions together themselves.
+snapshots, ingest_feeds = _snapshots(Subject()), _ingest_assets(graph.FEED_TABLES, Subject())

@@ -1,20 +1,26 @@
 """One asset for each model, partitioned by week and scope. Each week depends on the one before."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import dagster as dg
+import pandas as pd
 from pydantic import Field
 
+from covid_assets.defs import graph
 from covid_assets.defs.delays import ONSET_TO_DEATH, REPORTING_DELAYS
-from covid_assets.defs.metadata import as_table, check_result, present
+from covid_assets.defs.metadata import REPORT_LINK, as_table, check_result, present
 from covid_assets.defs.partitions import fit_of, model_asset_key
 from covid_assets.defs.site import Site
 from covid_assets.models.interface import Model
 from covid_assets.pipeline.checks import FIT_CHECKS, check_fit
 from covid_assets.pipeline.fit import ensure_fit
+from covid_assets.pipeline.project import Project
 from covid_assets.report.sketch import glance
+from covid_assets.schema import TABLES
+from covid_assets.schema.table import worded
+from covid_assets.signals import Subject
 from covid_assets.store.fits import StoredFit
 
 
@@ -24,9 +30,13 @@ class FitConfig(dg.Config):
 
 
 def fit_asset(
-    model: Model, partitions: Mapping[str, dg.MultiPartitionsDefinition], threads: int
+    model: Model,
+    partitions: Mapping[str, dg.MultiPartitionsDefinition],
+    threads: int,
+    subject: Subject | None = None,
+    tables: Container[str] = TABLES,
 ) -> dg.AssetsDefinition:
-    """`partitions` are those of every model in the definitions, by name."""
+    """`partitions` are those of every model in the definitions, by name; `tables`, those that it fills."""
     name, key, own = model.name, model_asset_key(model.name), partitions[model.name]
     with warnings.catch_warnings():
         # Both are steady in the Dagster versions that this package allows.
@@ -36,24 +46,25 @@ def fit_asset(
             dg.AssetDep(key, partition_mapping=_mapping(last_week, same_scopes=True)),
             REPORTING_DELAYS,
         ]
-        for member in model.members:
+        for member in (*model.members, *model.siblings):
             if member in partitions:
                 mapping = _mapping(dg.TimeWindowPartitionMapping(), same_scopes=partitions[member] == own)
                 deps.append(dg.AssetDep(model_asset_key(member), partition_mapping=mapping))
         checks = [
-            dg.AssetCheckSpec(check, asset=key, description=text, partitions_def=own)
+            dg.AssetCheckSpec(check, asset=key, description=worded(text, subject), partitions_def=own)
             for check, text in FIT_CHECKS.items()
         ]
     deps += [
         asset
         for use, asset in (("onset_to_death", ONSET_TO_DEATH), ("mobility", "mobility"))
-        if use in model.uses
+        if use in model.uses and use in tables
     ]
 
     @dg.asset(
         key=key,
-        description=model.description or None,
-        group_name="models",
+        description=worded(model.description, subject) or None,
+        metadata=REPORT_LINK,
+        group_name=graph.FITS,
         kinds={"stan" if model.samples else "python"},
         partitions_def=own,
         deps=deps,
@@ -67,15 +78,20 @@ def fit_asset(
             threads=config.threads or threads,
             force=config.force,
         )
-        return dg.MaterializeResult(
-            metadata=_metadata(stored, simulated=project.study.simulated) | {"reused": not made},
-            check_results=[
-                check_result(finding, key, serious=finding.name != "data_are_fresh")
-                for finding in check_fit(project.study, stored)
-            ],
-        )
+        return fit_result(project, stored, made=made)
 
     return fit
+
+
+def fit_result(project: Project, fit: StoredFit, *, made: bool) -> dg.MaterializeResult:
+    """What Dagster shows of a fit: its picture, its figures and its checks."""
+    return dg.MaterializeResult(
+        metadata=_metadata(project, fit) | {"reused": not made},
+        check_results=[
+            check_result(finding, model_asset_key(fit.key.model), serious=finding.name != "data_are_fresh")
+            for finding in check_fit(project.study, fit)
+        ],
+    )
 
 
 def _mapping(weeks: dg.PartitionMapping, *, same_scopes: bool) -> dg.PartitionMapping:
@@ -88,21 +104,28 @@ def _mapping(weeks: dg.PartitionMapping, *, same_scopes: bool) -> dg.PartitionMa
     )
 
 
-def _metadata(fit: StoredFit, *, simulated: bool) -> dict[str, Any]:
+def _metadata(project: Project, fit: StoredFit) -> dict[str, Any]:
+    study, table = project.study, project.snapshots.regions
+    names = dict(table.get("name", table.index.to_series()))
     figures = {
         name: value for name, value in fit.record.items() if name not in ("model", "failed", "finished_at")
     }
-    regions = fit.table("forecast_regions")
-    if len(left_out := regions[~regions["included"]]):
-        figures["left_out"] = as_table(left_out[["region", "reason"]])
-    windows = fit.table("forecast_windows")
-    if len(windows):
-        figures["deaths_to_come"] = as_table(
-            windows[["region", "window_days", "median", "lower_90", "upper_90"]].round(1)
-        )
+    if fit.record["regions_left_out"]:
+        regions = fit.table("forecast_regions")
+        figures["left_out"] = _named(regions.loc[~regions["included"], ["region", "reason"]], names)
+    if len(windows := fit.table("forecast_windows")):
+        shown = windows[["region", "window_days", "median", "lower_90", "upper_90"]].round(1)
+        figures[f"{study.target}_to_come"] = _named(shown, names)
+        days = windows["window_days"].min()
+        expected = windows.loc[windows["window_days"] == days, "mean"].sum()
+        figures = {f"{study.target}_expected_in_{days}_days": round(float(expected), 1), **figures}
     if len(forecasts := fit.table("forecasts")):
         picture = glance(
-            fit.table("nowcasts"), forecasts, fit.table("forecast_quantiles"), simulated=simulated
+            fit.table("nowcasts"), forecasts, fit.table("forecast_quantiles"), simulated=study.simulated
         )
         figures = {"at_a_glance": dg.MetadataValue.md(picture), **figures}
     return present(figures)
+
+
+def _named(rows: pd.DataFrame, names: Mapping[str, str]) -> dg.TableMetadataValue:
+    return as_table(rows.assign(region=[names.get(region, region) for region in rows["region"]]))

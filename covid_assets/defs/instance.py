@@ -6,8 +6,10 @@ from pathlib import Path
 
 import dagster as dg
 import pandas as pd
+from dagster._core.instance import InstanceRef
 
 from covid_assets.defs.site import COMMAND_TAG, run_lock
+from covid_assets.defs.storage import ReusedEngines
 from covid_assets.pipeline.collect import study_regions
 from covid_assets.pipeline.plan import cores, threads_per_fit
 from covid_assets.store.home import Home, is_held
@@ -34,6 +36,8 @@ compute_logs:
 concurrency:
   runs:
     max_concurrent_runs: {runs}
+run_queue:
+  dequeue_interval_seconds: {dequeue_seconds}
 run_monitoring:
   enabled: true
   start_timeout_seconds: 300
@@ -44,9 +48,13 @@ run_retries:
   max_retries: 2
   retry_on_asset_or_op_failure: false
 retention:
+  schedule:
+    purge_after_days: 30
   sensor:
     purge_after_days:
       skipped: 1
+      success: 30
+      failure: 30
 """
 # A run takes its lock within moments of starting, and ends within moments of giving it up.
 _UNLOCKED_SECONDS = 300
@@ -62,7 +70,8 @@ def threads_in_queue(study: Study, regions: pd.DataFrame) -> int:
 def configure(study: Study, home: Home) -> Path:
     """Write `dagster.yaml`, unless the user has taken it over, and return `DAGSTER_HOME`."""
     runs = max(1, cores(study) // threads_in_queue(study, study_regions(study, home).table))
-    path, text = home.root / "dagster" / "dagster.yaml", _MARK + _SETTINGS.format(runs=runs)
+    path = home.root / "dagster" / "dagster.yaml"
+    text = _MARK + _SETTINGS.format(runs=runs, dequeue_seconds=min(study.schedule.poll_seconds, 5))
     home.create()
     with home.lock("instance"):
         found = path.read_text(encoding="utf-8") if path.exists() else _MARK
@@ -78,7 +87,9 @@ def _create_storage(home: Home, folder: Path) -> None:
     missing = [name for name in ("history", "schedules") if not (folder / name).exists()]
     if missing:
         with home.scratch() as scratch:
-            (scratch / "dagster.yaml").write_text(_SETTINGS.format(runs=1), encoding="utf-8")
+            (scratch / "dagster.yaml").write_text(
+                _SETTINGS.format(runs=1, dequeue_seconds=1), encoding="utf-8"
+            )
             with dg.DagsterInstance.from_config(str(scratch)) as instance:
                 instance.get_runs(limit=1), instance.all_asset_keys(), instance.all_instigator_state()
             for name in missing:
@@ -86,7 +97,15 @@ def _create_storage(home: Home, folder: Path) -> None:
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:
-    return dg.DagsterInstance.from_config(str(home.root / "dagster"))
+    folder = home.root / "dagster"
+    path, overrides = folder / "dagster.yaml", {}
+    if path.exists() and path.read_text(encoding="utf-8").startswith(_MARK):
+        overrides["event_log_storage"] = {
+            "module": ReusedEngines.__module__,
+            "class": ReusedEngines.__name__,
+            "config": {"base_dir": str(folder / "history" / "runs")},
+        }
+    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=overrides))
 
 
 def fail_dead_runs(instance: dg.DagsterInstance, home: Home, *, command_is_over: bool) -> list[dg.DagsterRun]:

@@ -1,31 +1,61 @@
 """Tables and findings as Dagster shows them."""
 
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
+from covid_assets.defs.addresses import REPORT_PATH
 from covid_assets.pipeline.checks import Finding
 from covid_assets.schema import TABLES
+from covid_assets.schema.table import worded
+from covid_assets.signals import Subject
+
+REPORT_LINK = {"report": dg.MetadataValue.url(REPORT_PATH)}
 
 _MAX_ROWS = 50
 
 
-def table_spec(name: str, group: str, deps: Iterable[Any], **options: Any) -> dg.AssetSpec:
+def table_spec(
+    name: str, group: str, deps: Iterable[Any], subject: Subject | None = None, **options: Any
+) -> dg.AssetSpec:
     """The asset of one of the schema's tables: it has the table's name, comment and columns."""
     table = TABLES[name]
-    columns = [dg.TableColumn(column.name, column.type, column.comment) for column in table.columns]
-    metadata = {"dagster/column_schema": dg.TableSchema(columns), "dagster/table_name": name}
+    columns = [
+        dg.TableColumn(column.name, column.type, worded(column.comment, subject)) for column in table.columns
+    ]
+    metadata = {"dagster/column_schema": dg.TableSchema(columns), "dagster/table_name": name, **REPORT_LINK}
     return dg.AssetSpec(
         name,
-        description=table.comment,
+        description=worded(table.comment, subject),
         group_name=group,
         deps=deps,
         metadata=metadata,
         kinds={"duckdb"},
         **options,
     )
+
+
+def record_changed(
+    instance: dg.DagsterInstance,
+    asset: dg.AssetKey,
+    versions: Mapping[str, str],
+    describe: Callable[[str], Mapping[str, Any]],
+) -> set[str]:
+    """Record each partition whose version is new, outside any run, so that it outlives old runs.
+
+    Returns the partitions that were recorded before, and have no version now.
+    """
+    cursors, name = instance.daemon_cursor_storage, f"covid-assets/{asset.to_user_string()}"
+    recorded = json.loads(cursors.get_cursor_values({name}).get(name, "{}"))
+    for partition, version in versions.items():
+        if recorded.get(partition) != version:
+            event = dg.AssetMaterialization(asset, partition=partition, metadata=present(describe(partition)))
+            instance.report_runless_asset_event(event)
+    cursors.set_cursor_values({name: json.dumps(versions)})
+    return recorded.keys() - versions.keys()
 
 
 def as_table(rows: pd.DataFrame) -> dg.TableMetadataValue:

@@ -1,7 +1,8 @@
 """Partitions by week and scope, and the names that Dagster knows things by."""
 
 import re
-from collections.abc import Iterable
+import statistics
+from collections.abc import Iterable, Mapping
 from datetime import date
 from urllib.parse import unquote
 
@@ -9,6 +10,9 @@ import dagster as dg
 
 from covid_assets.store.fits import FitKey
 from covid_assets.study import WEEK, Study
+
+#: The jobs, beside that of each model.
+INGEST, PREPARE, FIT_TOGETHER, PUBLISH = "ingest", "prepare_week", "quick_fits", "publish"
 
 SNAPSHOT_DATES = dg.DynamicPartitionsDefinition(name="snapshot_dates")
 
@@ -33,6 +37,12 @@ def weekly_partitions(study: Study) -> dg.TimeWindowPartitionsDefinition:
 def fit_partitions(study: Study, scopes: Iterable[str]) -> dg.MultiPartitionsDefinition:
     keys = dg.StaticPartitionsDefinition([_escaped(scope) for scope in scopes])
     return dg.MultiPartitionsDefinition({"week": weekly_partitions(study), "scope": keys})
+
+
+def sharing_scopes(scopes: Mapping[str, list[str]]) -> list[str]:
+    """The most models that have the same partitions, and so can be in one job."""
+    commonest = statistics.mode(map(tuple, scopes.values()))
+    return [name for name, own in scopes.items() if tuple(own) == commonest]
 
 
 def partition_of(key: FitKey) -> dg.MultiPartitionKey:

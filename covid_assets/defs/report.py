@@ -5,12 +5,13 @@ import time
 import dagster as dg
 import pandas as pd
 
-from covid_assets.defs.metadata import as_table, present
+from covid_assets.defs import graph
+from covid_assets.defs.metadata import REPORT_LINK, as_table, present
 from covid_assets.defs.site import Site
 from covid_assets.report.files import refresh_report
 
 
-@dg.asset(group_name="outputs", deps=["leaderboard", "forecast_windows", "estimates"], kinds={"plotly"})
+@dg.asset(group_name=graph.REPORT, deps=["leaderboard"], kinds={"plotly"}, metadata=REPORT_LINK)
 def report(site: Site) -> dg.MaterializeResult:
     """One HTML page with this week's forecast and the models' record. It opens offline and can be mailed."""
     started, home = time.perf_counter(), site.home()

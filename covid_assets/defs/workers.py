@@ -1,37 +1,28 @@
-"""Long-lived processes that materialise fits into the home's Dagster instance, one at a time each."""
+"""Running Dagster's jobs in this process, and many fits as one run."""
 
-import multiprocessing
-import os
-import signal
-import threading
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
-from multiprocessing.connection import Connection, wait
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.asset_checks.asset_check_evaluation import (
+    AssetCheckEvaluationTargetMaterializationData,
+)
 
-from covid_assets.defs.build import build_definitions
-from covid_assets.defs.instance import failure_reason, open_instance
+from covid_assets.defs.fits import fit_result
+from covid_assets.defs.instance import failure_reason
 from covid_assets.defs.partitions import fit_job_name, model_asset_key, partition_of
 from covid_assets.defs.site import COMMAND_TAG
 from covid_assets.errors import UserError
-from covid_assets.store.faults import disk_is_full, explain
-from covid_assets.store.fits import FitKey
-from covid_assets.store.home import Home
-from covid_assets.study import load_study
+from covid_assets.pipeline.project import Project
+from covid_assets.pipeline.workers import Outcome as Outcome
+from covid_assets.pipeline.workers import Workers as Workers
+from covid_assets.store.fits import StoredFit
+
+#: The job of the one run that holds the fits of a `covid-assets run`.
+FIT_ALL = "make_fits"
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-
-
-@dataclass(frozen=True)
-class Outcome:
-    key: FitKey
-    error: str | None = None
-    died: bool = False
-    disk_full: bool = False
+_TAGS = {COMMAND_TAG: "run", "dagster/max_retries": "0"}
 
 
 def execute(
@@ -42,7 +33,7 @@ def execute(
     ops: Mapping[str, Any] | None = None,
 ) -> None:
     """Run a job in this process. If it fails, its traceback is in the history, and its message is raised."""
-    tags = {COMMAND_TAG: "run", "dagster/max_retries": "0", **(tags or {})}
+    tags = {**_TAGS, **(tags or {})}
     # An error raised through Dagster leaves generators behind, which can deadlock when they are collected.
     result = job.execute_in_process(
         _QUIET | {"ops": ops or {}}, instance, partition_key=partition, tags=tags, raise_on_error=False
@@ -53,81 +44,53 @@ def execute(
         raise KeyboardInterrupt if interrupted else UserError(reason)
 
 
-class Workers:
-    """A worker that dies takes only its own fit with it."""
+def record_fits(
+    project: Project, definitions: dg.Definitions, instance: dg.DagsterInstance, outcomes: Iterable[Outcome]
+) -> None:
+    """Go through `outcomes` in one run, with the events of each partition. A run each would cost far more."""
 
-    def __init__(self, study_path: Path, home: Home, models: Sequence[str]) -> None:
-        self._arguments = (study_path, home, list(models))
-        self._processes: dict[Connection, Any] = {}
-        #: The fit and the threads of each worker that has one.
-        self.busy: dict[Connection, tuple[FitKey, int]] = {}
+    @dg.op
+    def fit(context: dg.OpExecutionContext) -> None:
+        for outcome in outcomes:
+            if outcome.fit:
+                _record_fit(context, project, outcome.fit, made=outcome.made)
+            else:
+                _record_failure(definitions, instance, outcome)
 
-    def __enter__(self) -> "Workers":
-        return self
+    @dg.job(name=FIT_ALL, description="The fits that covid-assets run found missing or stale.")
+    def job() -> None:
+        fit()
 
-    def __exit__(self, *_: object) -> None:
-        for connection in list(self._processes):
-            self._stop(connection)
-
-    def submit(self, key: FitKey, threads: int) -> None:
-        idle = (
-            pipe for pipe, process in self._processes.items() if pipe not in self.busy and process.is_alive()
-        )
-        connection = next(idle, None) or self._start()
-        connection.send((key, threads))
-        self.busy[connection] = key, threads
-
-    def next_outcome(self) -> Outcome:
-        connection: Any = wait(list(self.busy))[0]
-        key, _ = self.busy.pop(connection)
-        try:
-            return connection.recv()
-        except (EOFError, OSError):
-            return Outcome(key, f"its process died (exit code {self._stop(connection)})", died=True)
-
-    def _start(self) -> Connection:
-        context = multiprocessing.get_context("spawn")
-        ours, theirs = context.Pipe()
-        self._processes[ours] = context.Process(target=_serve, args=(theirs, *self._arguments))
-        self._processes[ours].start()
-        theirs.close()
-        return ours
-
-    def _stop(self, connection: Connection) -> int:
-        process = self._processes.pop(connection)
-        connection.close()
-        process.join(0 if connection in self.busy else 5)
-        process.kill()
-        process.join()
-        return process.exitcode
+    execute(job, instance)
 
 
-def _serve(connection: Connection, study_path: Path, home: Home, models: list[str]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-    @cache
-    def loaded() -> tuple[dg.Definitions, dg.DagsterInstance]:
-        return build_definitions(load_study(study_path), home, models), open_instance(home)
-
-    while True:
-        try:
-            key, threads = connection.recv()
-        except EOFError:
-            return
-        try:
-            definitions, instance = loaded()
-            ops = {model_asset_key(key.model).to_python_identifier(): {"config": {"threads": threads}}}
-            execute(
-                definitions.resolve_job_def(fit_job_name(key.model)), instance, partition_of(key), ops=ops
+def _record_fit(context: dg.OpExecutionContext, project: Project, fit: StoredFit, *, made: bool) -> None:
+    asset, partition = model_asset_key(fit.key.model), partition_of(fit.key)
+    result = fit_result(project, fit, made=made)
+    context.log_event(dg.AssetMaterialization(asset, partition=partition, metadata=result.metadata))
+    stored = context.instance.fetch_materializations(
+        dg.AssetRecordsFilter(asset, asset_partitions=[partition]), limit=1
+    ).records[0]
+    target = AssetCheckEvaluationTargetMaterializationData(
+        storage_id=stored.storage_id, run_id=stored.run_id, timestamp=stored.timestamp
+    )
+    for check in result.check_results:
+        context.log_event(
+            dg.AssetCheckEvaluation(
+                asset,
+                str(check.check_name),
+                check.passed,
+                check.metadata,
+                target,
+                check.severity,
+                partition=partition,
             )
-            connection.send(Outcome(key))
-        except Exception as error:
-            message = explain(error) or f"{type(error).__name__}: {error}"
-            connection.send(Outcome(key, message, disk_full=disk_is_full(error)))
+        )
 
 
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+def _record_failure(definitions: dg.Definitions, instance: dg.DagsterInstance, outcome: Outcome) -> None:
+    """Only a failed run of its own marks a partition as failed, and lets the UI run it again."""
+    job = definitions.resolve_job_def(fit_job_name(outcome.key.model))
+    tags = job.get_tags_for_partition_key(partition_of(outcome.key), selected_asset_keys=None)
+    run = instance.create_run_for_job(job, tags={**_TAGS, **tags})
+    instance.report_run_failed(run, f"{outcome.error}\n\n{outcome.traceback}".strip())

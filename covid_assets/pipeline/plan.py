@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -25,33 +25,79 @@ def to_make(project: Project, models: Sequence[str], dates: Sequence[date], *, r
 
 
 def lane(key: FitKey) -> tuple[str, str]:
-    """The fits of one lane are made one at a time, weeks in order."""
+    """The fits of one lane start in order of week: one at a time, if each starts from the last."""
     return key.model, key.scope
 
 
 def ready(project: Project, unfinished: Sequence[FitKey]) -> list[FitKey]:
     """Of fits in order of week, those that wait for none of the others."""
-    first: dict[tuple[str, str], FitKey] = {}
-    for key in unfinished:
-        first.setdefault(lane(key), key)
+    first = _first_of_lanes(unfinished)
+    return [key for key in first.values() if not _waits(project, key, first)]
 
-    def awaited(member: FitKey) -> bool:
-        return lane(member) in first and first[lane(member)].forecast_date <= member.forecast_date
 
-    return [key for key in first.values() if not any(map(awaited, project.member_keys(key)))]
+def groups(
+    project: Project,
+    unfinished: Sequence[FitKey],
+    starting: Sequence[FitKey],
+    joins: Callable[[FitKey], bool],
+) -> list[list[FitKey]]:
+    """Fits that are ready, with those that `joins` accepts gathered by week and scope.
+
+    A group also takes in the fits of its week and scope that wait for nothing else, such as the ensemble's.
+    """
+    found: dict[object, list[FitKey]] = {}
+    for key in starting:
+        found.setdefault(key[1:] if joins(key) else key, []).append(key)
+    for place, group in found.items():
+        while following := [
+            key
+            for key in ready(project, [key for key in unfinished if key not in group])
+            if key[1:] == place and joins(key)
+        ]:
+            group += following
+    return list(found.values())
 
 
 def to_start(
     project: Project, unfinished: Sequence[FitKey], running: Mapping[FitKey, int]
 ) -> dict[FitKey, int]:
-    """The fits that are ready, with their threads, as far as the cores that are not in use allow."""
-    sampling = {lane(key) for key in unfinished if project.model(key.model).samples}
-    free, chosen = cores(project.study) - sum(running.values()), {}
-    for key in ready(project, unfinished):
-        if free > 0 and key not in running:
-            chosen[key] = min(free, threads_per_fit(project.study, sampling)) if lane(key) in sampling else 1
-            free -= chosen[key]
-    return chosen
+    """The fits that can start, with their threads, as far as the cores that are not in use allow.
+
+    A sampler uses its further threads only while its chains run, not while it seeks a mode or stores its
+    results. So fits that do not sample go beside it, unless `operations.cores` sets a limit.
+    """
+    study, first = project.study, _first_of_lanes(unfinished)
+    sampling = {own for own, key in first.items() if project.model(key.model).samples}
+    limit, busy = cores(study), dict(running)
+    for key in unfinished:
+        if len(busy) >= limit:
+            break
+        model, free = project.model(key.model), limit - sum(busy.values())
+        has_room = free > 0 or not (model.samples or study.operations.cores)
+        in_turn = key == first[lane(key)] or not model.warm_starts
+        if has_room and in_turn and key not in busy and not _waits(project, key, first):
+            busy[key] = min(free, threads_per_fit(study, sampling)) if model.samples else 1
+    return {key: threads for key, threads in busy.items() if key not in running}
+
+
+def _first_of_lanes(unfinished: Sequence[FitKey]) -> dict[tuple[str, str], FitKey]:
+    first: dict[tuple[str, str], FitKey] = {}
+    for key in unfinished:
+        first.setdefault(lane(key), key)
+    return first
+
+
+def _awaited(project: Project, key: FitKey) -> list[FitKey]:
+    """Its members, and the siblings that it starts from, so that no draw depends on timing."""
+    siblings = [key._replace(model=name) for name in project.model(key.model).siblings]
+    return [*project.member_keys(key), *siblings]
+
+
+def _waits(project: Project, key: FitKey, first: Mapping[tuple[str, str], FitKey]) -> bool:
+    return any(
+        lane(other) in first and first[lane(other)].forecast_date <= key.forecast_date
+        for other in _awaited(project, key)
+    )
 
 
 def cores(study: Study) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from covid_assets.simulation.outbreak import Outbreak, simulate
+from covid_assets.simulation.outbreak import Outbreak
 
 # The last forecast leaves this many days of truth, so that its 30 days are scored on complete counts.
 _TRUTH_DAYS = 35
@@ -15,6 +15,7 @@ _TRUTH_DAYS = 35
 _EARLIER_SNAPSHOT_WEEKS = 5
 # From ISO 3166's range for private use.
 _COUNTRY_CODE = "ZZ"
+_MOBILITY_LAG_DAYS = 3
 
 _STUDY = """\
 # A simulated outbreak. No number here describes a real place.
@@ -24,8 +25,7 @@ regions = "regions.csv"
 {models}{extra}
 [weeks]
 first = {first}
-last = {last}
-
+{last}
 [[feeds]]
 path = "counts/*.csv"
 """
@@ -33,13 +33,16 @@ _MOBILITY_FEED = f"""
 [[feeds]]
 path = "mobility.csv"
 area = "{_COUNTRY_CODE}"
-lag_days = 3
+lag_days = {_MOBILITY_LAG_DAYS}
+snapshot = false
 """
 
 
 def write_demo_study(folder: Path) -> Path:
-    """Three regions, forecast for five weeks as their second wave of deaths climbs and turns."""
-    return write_study(simulate(regions=3, days=169), folder, weeks=5)
+    """The study that `covid-assets demo` runs, whose path is returned."""
+    from covid_assets.simulation import demo
+
+    return demo.write_finished(folder)
 
 
 def forecast_dates(outbreak: Outbreak, weeks: int) -> list[date]:
@@ -65,21 +68,42 @@ def write_study(
     earliest = max(dates[0] - timedelta(weeks=_EARLIER_SNAPSHOT_WEEKS), outbreak.days[0].date())
     for as_of in {*pd.date_range(earliest, outbreak.days[-1], freq="7D"), outbreak.days[-1]}:
         write_snapshot(outbreak, folder, as_of.date())
-    grouped = outbreak.regions["group"].nunique() > 1
-    outbreak.regions[["population", "group"] if grouped else ["population"]].to_csv(folder / "regions.csv")
+    write_regions(outbreak, folder)
+    if mobility:
+        write_mobility(outbreak, folder)
+    study = folder / "study.toml"
+    study.write_text(study_text(dates[0], dates[-1], models, extra_toml, mobility=mobility), encoding="utf-8")
+    return study
 
+
+def study_text(
+    first: date,
+    last: date | None,
+    models: Sequence[str] | None,
+    extra_toml: str = "",
+    *,
+    mobility: bool = True,
+) -> str:
     text = _STUDY.format(
         models="" if models is None else f"models = {json.dumps(list(models))}\n",
         extra=extra_toml and f"{extra_toml}\n",
-        first=dates[0],
-        last=dates[-1],
+        first=first,
+        last=f"last = {last}\n" if last else "",
     )
-    if mobility:
-        _google_mobility(outbreak).to_csv(folder / "mobility.csv", index=False)
-        text += _MOBILITY_FEED
-    study = folder / "study.toml"
-    study.write_text(text, encoding="utf-8")
-    return study
+    return text + _MOBILITY_FEED * mobility
+
+
+def write_regions(outbreak: Outbreak, folder: Path) -> None:
+    grouped = outbreak.regions["group"].nunique() > 1
+    outbreak.regions.filter(["population", *["group"] * grouped, "threshold"]).to_csv(folder / "regions.csv")
+
+
+def write_mobility(outbreak: Outbreak, folder: Path, as_of: date | None = None) -> None:
+    """Whole, or as it stood on a day."""
+    rows = _google_mobility(outbreak)
+    if as_of:
+        rows = rows[rows["date"] <= pd.Timestamp(as_of - timedelta(days=_MOBILITY_LAG_DAYS))]
+    rows.to_csv(folder / "mobility.csv", index=False)
 
 
 def write_snapshot(outbreak: Outbreak, folder: Path, as_of: date) -> Path:

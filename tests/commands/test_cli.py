@@ -23,6 +23,9 @@ def refusal(capsys, arguments):
     [
         ({"models": ["bse"]}, [], "unknown model 'bse'"),
         ({}, ["--models", "flat,nope"], "unknown model 'nope'"),
+        ({"target": "admissions"}, ["--models", "flat,base"], "base forecasts only deaths, not admissions"),
+        ({"target": "admisions"}, [], "admisions"),
+        ({"target": "admissions"}, [], "nothing to forecast"),
         ({}, ["--from", "March"], "'March' is not a date"),
         ({}, ["--from", "2022-01-01"], "the Mondays from 2021-03-01 to 2021-03-15"),
         ({"weeks": {"first": "2999-01-01"}}, [], "has not come yet"),
@@ -93,7 +96,7 @@ def test_the_demo_is_an_ordinary_study_labelled_as_simulated(tmp_path, capsys):
         )
         == 0
     )
-    assert capsys.readouterr().out.splitlines()[1] == "True,1"
+    assert capsys.readouterr().out.splitlines()[1] == "True,2"
 
 
 def test_help_imports_nothing_heavy():

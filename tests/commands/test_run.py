@@ -29,6 +29,10 @@ def test_a_failing_or_dying_fit_stops_no_other_and_the_next_run_mends_it(weekly,
     with open_instance(weekly.home) as instance:
         assert instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE])) == 2
 
+        failed = instance.get_runs(dg.RunsFilter(job_name="fit_relay"))[0]
+        assert failed.tags["dagster/partition"] == "North|2021-03-01"
+        assert "relay_model.py" in instance.all_logs(failed.run_id)[-1].message, "its traceback"
+
     assert len({pid for _, pid, _ in weekly.log()}) in (2, 3), "two workers, and one to replace the dead"
 
     shutil.rmtree(weekly.folder / "orders")

@@ -24,7 +24,7 @@ def test_the_ui_shows_what_run_did_and_a_backfill_from_it_goes_in_order(weekly, 
 
     with weekly.ui() as url:
         page.goto(f"{url}/runs")
-        shows(page, "fit_relay")
+        shows(page, "make_fits")
 
         page.goto(f"{url}/assets/models/relay")
         page.get_by_role("button", name="Materialize").first.click()

@@ -1,7 +1,7 @@
 import os
 import subprocess
 import sys
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import dagster as dg
@@ -11,27 +11,41 @@ from covid_assets.defs.build import build_definitions
 from covid_assets.defs.instance import configure, open_instance
 from covid_assets.defs.partitions import fit_of, fit_partitions, partition_of, weekly_partitions
 from covid_assets.defs.workers import execute
+from covid_assets.simulation import simulate, write_study
 from covid_assets.store.fits import FitKey
 from tests.studies import FIRST
 
 GRAPH = """
-raw_feeds [] <-
-snapshots [dynamic] <- raw_feeds
-observations [] <- raw_feeds snapshots
-rejected_rows [] <- raw_feeds
-mobility [] <- raw_feeds
-onset_to_death_summaries [] <- raw_feeds
-reporting_delays [week] <- observations
-onset_to_death [week] <- onset_to_death_summaries
-models/wide_relay [scope, week] <- mobility models/wide_relay onset_to_death reporting_delays
-models/flat [scope, week] <- models/flat reporting_delays
-models/ensemble [scope, week] <- models/ensemble models/flat reporting_delays
-fits [] <- models/ensemble models/flat models/wide_relay
-forecasts [] <- models/ensemble models/flat models/wide_relay
-truth [] <- observations
-scores [] <- forecasts peer_forecasts truth weekly_forecast_quantiles
-leaderboard [] <- scores
+feeds: raw_feeds [] <-
+feeds: rejected_rows [] <- raw_feeds
+snapshots: snapshots [dynamic] <- raw_feeds
+snapshots: observations [] <- raw_feeds snapshots
+delays: reporting_delays [week] <- observations
+delays: onset_to_death [week] <- observations
+fits: models/wide_relay [scope, week] <- models/wide_relay onset_to_death reporting_delays
+fits: models/flat [scope, week] <- models/flat reporting_delays
+forecasts: fits [] <- models/flat models/wide_relay
+forecasts: forecasts [] <- fits
+scores: truth [] <- observations
+scores: scores [] <- forecasts truth weekly_forecast_quantiles
+scores: leaderboard [] <- scores
+scores: leaderboard_by_week [week] <- scores
+report: report [] <- leaderboard
 """
+GROUPS = ["feeds", "snapshots", "delays", "fits", "forecasts", "scores", "report"]
+RELEASED_KEYS = """
+raw_feeds snapshots observations regions feed_files rejected_rows reporting_delays onset_to_death fits
+fit_status forecasts forecast_quantiles weekly_forecast_quantiles forecast_windows cumulative_scenarios
+nowcasts estimates forecast_regions total_regions ensemble_weights adjustments weekday_effects group_forecasts
+peaks underreporting_scenarios underreporting_projections instantaneous_mortality tripod_paths truth scores
+daily_scores weekly_scores nowcast_scores cumulative_scores comparisons leaderboard leaderboard_by_region
+leaderboard_by_week leaderboard_by_horizon errors_by_horizon calibration validation report"""
+
+
+def nodes_of(bench):
+    definitions = build_definitions(bench.study, bench.home)
+    dg.Definitions.validate_loadable(definitions)
+    return {node.key.to_user_string(): node for node in definitions.resolve_asset_graph().asset_nodes}
 
 
 def describe(node):
@@ -42,17 +56,51 @@ def describe(node):
         dg.MultiPartitionsDefinition: "scope, week",
     }
     parents = sorted(key.to_user_string() for key in node.parent_keys)
-    return " ".join([node.key.to_user_string(), f"[{kinds[type(node.partitions_def)]}]", "<-", *parents])
+    return " ".join(
+        [
+            f"{node.group_name}:",
+            node.key.to_user_string(),
+            f"[{kinds[type(node.partitions_def)]}]",
+            "<-",
+            *parents,
+        ]
+    )
 
 
-def test_the_asset_graph(weekly):
-    weekly.configure(models=["ensemble", "wide-relay", "flat"])
-    definitions = build_definitions(weekly.study, weekly.home)
-    dg.Definitions.validate_loadable(definitions)
-    nodes = {node.key.to_user_string(): node for node in definitions.resolve_asset_graph().asset_nodes}
-    expected = GRAPH.strip().splitlines()
-    assert [describe(nodes[line.split()[0]]) for line in expected] == expected
-    assert [name for name, node in nodes.items() if not node.description] == []
+def test_the_asset_graph_reads_from_left_to_right(weekly):
+    weekly.configure(models=["wide-relay", "flat"])
+    nodes, expected = nodes_of(weekly), GRAPH.strip().splitlines()
+    assert [describe(nodes[line.split()[1]]) for line in expected] == expected
+    assert [
+        name for name, node in nodes.items() if not node.description or "report" not in node.metadata
+    ] == []
+    for node in nodes.values():
+        for parent in node.parent_keys:
+            assert GROUPS.index(nodes[parent.to_user_string()].group_name) <= GROUPS.index(node.group_name)
+    assert {key.to_user_string() for key in nodes["models/flat"].child_keys} == {"models/flat", "fits"}
+
+
+def test_the_graph_has_what_the_study_can_fill_under_the_released_keys(weekly):
+    optional = {"peaks", "tripod_paths", "ensemble_weights", "onset_to_death", "mobility", "peer_forecasts"}
+    assert not optional & nodes_of(weekly).keys()
+
+    weekly.configure(models=["wide-relay", "skew-normal-dow", "sird", "baseline", "ensemble"])
+    assert set(RELEASED_KEYS.split()) <= (nodes := nodes_of(weekly)).keys()
+    assert "mobility" not in nodes
+
+    write_study(simulate(regions=1, days=60), weekly.folder, weeks=1, models=["base"])
+    for path in weekly.folder.glob("counts/2*"):
+        path.unlink()
+    weekly.ingest()
+    assert dg.AssetKey("mobility") in nodes_of(weekly)["models/base"].parent_keys
+
+
+def test_feeds_have_freshness_policies_while_data_is_awaited(weekly):
+    assert nodes_of(weekly)["snapshots"].freshness_policy is None
+    weekly.configure(weeks={"first": FIRST}, checks={"max_age_days": 13})
+    nodes = nodes_of(weekly)
+    assert nodes["snapshots"].freshness_policy.fail_window.to_timedelta() == timedelta(days=14, hours=2)
+    assert nodes["raw_feeds"].freshness_policy.warn_window.to_timedelta() == timedelta(hours=26)
 
 
 def test_a_fit_depends_on_last_week_of_its_own_scope_alone(weekly):
@@ -126,8 +174,9 @@ def test_snapshots_get_partitions_and_checks_show_their_offending_values(weekly)
         assert len(instance.get_materialized_partitions(dg.AssetKey("snapshots"))) == 4
 
         weekly.publish_week(7)
-        again = job.execute_in_process(instance=instance).get_asset_materialization_events()
-        assert [event.partition for event in again if event.partition] == ["2021-04-19"]
+        job.execute_in_process(instance=instance)
+        events = instance.fetch_materializations(dg.AssetKey("snapshots"), limit=9, ascending=True).records
+        assert [event.partition_key for event in events[4:]] == ["2021-04-19"]
 
 
 def test_the_queue_fits_the_cores_and_the_user_can_take_the_settings_over(weekly):

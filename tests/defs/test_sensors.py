@@ -130,3 +130,26 @@ def test_new_truth_is_published(daemon, weekly):
     weekly.publish_week(8)
     weekly.ingest()
     assert wanted(daemon.tick("refresh_outputs")) == [("publish", None)]
+
+
+def test_quick_fits_share_a_run_once_and_then_get_their_own(daemon, weekly):
+    weekly.configure(models=["flat", "baseline", "ensemble"])
+    daemon = Daemon(weekly, daemon.instance)
+    weekly.make([FIRST])
+    prepare(weekly)
+    (request,) = daemon.tick("next_fits")
+    assert wanted([request]) == [("quick_fits", "all|2021-03-08")]
+    assert {key.path[-1] for key in request.asset_selection} == {"flat", "baseline", "ensemble"}
+    run = daemon.launch(request)
+    assert daemon.tick("next_fits") == []
+
+    daemon.kill(run)
+    daemon.tick("dead_runs")
+    assert {request.job_name for request in daemon.tick("next_fits")} == {"fit_flat", "fit_baseline"}
+
+
+def test_a_slow_fit_has_a_run_of_its_own(daemon, weekly, monkeypatch):
+    monkeypatch.setattr("covid_assets.defs.automation._QUICK_SECONDS", 0)
+    weekly.make([FIRST])
+    prepare(weekly)
+    assert wanted(daemon.tick("next_fits"))[0] == ("fit_flat", "all|2021-03-08")
