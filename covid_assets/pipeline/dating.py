@@ -17,8 +17,8 @@ from covid_assets.store.ledger import Contents, FeedFile, Ledger
 from covid_assets.store.raw import Source, Versions, raw_path
 from covid_assets.study import Study
 
-# How far a snapshot's last day may lag it, besides checks.max_age_days, as in the check `fresh`.
-_LONGEST_LAG = timedelta(days=14)
+#: How far a snapshot's last day may lag it, besides checks.max_age_days, as in the check `fresh`.
+LONGEST_LAG = timedelta(days=14)
 
 
 def feed_ids(study: Study) -> list[str]:
@@ -194,7 +194,7 @@ class Dating:
 
     def _first_day(self, last_row: str | None) -> str:
         """A file that ended long before it was first read must not pass for today's."""
-        oldest = date.fromisoformat(self.today) - timedelta(self.study.checks.max_age_days) - _LONGEST_LAG
+        oldest = date.fromisoformat(self.today) - timedelta(self.study.checks.max_age_days) - LONGEST_LAG
         return last_row if last_row and last_row < oldest.isoformat() else self.today
 
     def _is_snapshot(self, index: int, file: FeedFile, undated: list[tuple[int, FeedFile]]) -> bool:

@@ -41,6 +41,11 @@ class Edition:
         self.records += [version.record for version in versions if version.record]
 
 
+def version_id(record: dict[str, Any]) -> str:
+    """A fit that is made again from the same inputs is another version, since its draws may differ."""
+    return digest(record["fingerprint"], record["finished_at"])
+
+
 def issue(project: Project, history: History) -> Edition:
     """Enter the current fits in the history, which is left unsaved. Hold `FITS_LOCK` meanwhile."""
     issuer = _Issuer(project, history)
@@ -124,7 +129,7 @@ class _Issuer:
         """The folders of these fits and of their total, by version. Those that are new join the history."""
         folders = {}
         for fit in fits:
-            name = digest(fit.key, fit.record["fingerprint"], fit.record["finished_at"])
+            name = version_id(fit.record)
             folders[name] = fit.folder
             if self._is_new(name, in_real_time):
                 version = Version(

@@ -1,5 +1,6 @@
 """The folder that holds all state. Nothing in it depends on where it is, so it can be moved."""
 
+import errno
 import json
 import os
 import shutil
@@ -16,7 +17,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from covid_assets.errors import UserError
 
 #: Raise it when older versions could no longer read a home safely.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HOME_VARIABLE = "COVID_ASSETS_HOME"
 STUDY_VARIABLE = "COVID_ASSETS_STUDY"
 DEFAULT_HOME = ".covid-assets"
@@ -30,12 +31,20 @@ class Home:
 
     @classmethod
     def at(cls, path: str | Path | None = None) -> "Home":
-        """The given folder, else `COVID_ASSETS_HOME`, else `.covid-assets`. Nothing is created yet."""
+        """The given folder, else `COVID_ASSETS_HOME`, else `.covid-assets`. Nothing is created yet.
+
+        A home of an older format is upgraded.
+        """
         home = cls(Path(path or os.environ.get(HOME_VARIABLE) or DEFAULT_HOME).expanduser().absolute())
         if home.root.exists() and not home.root.is_dir():
             raise UserError(f"the home {home.root} is a file, not a folder")
-        home._check_format()
+        if home._is_outdated():
+            home._migrate()
         return home
+
+    @property
+    def marker(self) -> Path:
+        return self.root / "home.json"
 
     @property
     def database(self) -> Path:
@@ -56,22 +65,33 @@ class Home:
         return self.database
 
     def create(self) -> None:
-        if not (self.root / "home.json").exists():
-            self.write_json(self.root / "home.json", {"format_version": FORMAT_VERSION})
+        if not self.marker.exists():
+            self.write_json(self.marker, {"format_version": FORMAT_VERSION})
 
-    def _check_format(self) -> None:
-        marker = self.root / "home.json"
-        if not marker.exists():
-            return
+    def _is_outdated(self) -> bool:
+        if not self.marker.exists():
+            return self.database.exists()
         try:
-            version = int(read_json(marker)["format_version"])
+            version = int((marked := read_json(self.marker))["format_version"])
         except (ValueError, KeyError, TypeError):
-            raise UserError(f"{marker} is damaged: it does not give the home's format_version") from None
+            raise UserError(f"{self.marker} is damaged: it does not give the home's format_version") from None
         if version > FORMAT_VERSION:
             raise UserError(
                 f"the home {self.root} has format version {version}, which is newer than this covid-assets "
                 f"can read ({FORMAT_VERSION}): upgrade covid-assets, or use another --home"
             )
+        return version < FORMAT_VERSION or "migrating" in marked
+
+    def _migrate(self) -> None:
+        # It stands on everything else, and few commands ever need it.
+        from covid_assets.migration import migrate
+
+        try:
+            migrate(self)
+        except OSError as error:
+            # Whoever may only read the home can still query it as it is.
+            if error.errno not in (errno.EACCES, errno.EROFS):
+                raise
 
     def remember_study(self, path: Path) -> None:
         """Record the study last run here, so that it is found whether or not it is moved with the home."""
