@@ -1,7 +1,7 @@
 """The tables that the charts are drawn from, with as many weeks as fit in a page that can be mailed."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -10,8 +10,9 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from covid_assets.delays.kernels import Gamma
-from covid_assets.report.packing import Precision, pack
-from covid_assets.report.queries import query
+from covid_assets.report.packing import Precision, blocks, pack
+from covid_assets.report.queries import needed, query
+from covid_assets.report.tables import reading, target_of
 
 _COUNT = Precision(digits=7, decimals=1)
 _WHOLE = Precision(digits=7, decimals=0)
@@ -26,6 +27,18 @@ _ERRORS = "wis, log_wis, rmse7, rmse30, mae7, mae30, rmse7_conf, rmse30_conf"
 _THINNED = "(date <= $week + 30 OR (date - $week) % 3 = 0)"
 _FORECASTS_SHARE = 0.6
 _ONSET_DAYS = 90
+# So that the page costs no more to make in a study's third year than in its second.
+_MOST_WEEKS = 60
+# A block is what the browser unpacks to show one region, and all that is in memory here at once.
+_BLOCK_ROWS = 50_000
+_COUNTS = """
+    SELECT region, signal, date, days, value FROM known_on(DATE '9999-12-31')
+    WHERE signal IN (SELECT signal FROM signals WHERE kind = 'count')
+"""
+_INDICATORS = """
+    SELECT region, signal, date, value FROM known_on($week)
+    WHERE signal IN (SELECT signal FROM signals WHERE kind = 'indicator') AND date > $week - 182
+"""
 
 
 class Query(NamedTuple):
@@ -37,20 +50,28 @@ def _of_study(table: str, keys: str, values: str) -> Query:
     return Query(f"SELECT {keys}, {values} FROM {table} ORDER BY {keys}", _SCORE)
 
 
+def _by_place(sql: str, keys: str, precision: Precision) -> Query:
+    """Sorted as `places` is, and within a region by `keys`."""
+    order = ", ".join(f"own.{key}" for key in keys.split(", "))
+    joined = f"SELECT own.* FROM ({sql}) AS own JOIN places ON places.region = own.region"
+    return Query(f"{joined} ORDER BY place, {order}", precision)
+
+
 def _of_week(table: str, keys: str, values: str, precision: Precision, where: str = "true") -> Query:
-    rows = f"FROM {table} WHERE forecast_date = $week AND {where}"
-    return Query(f"SELECT {keys}, {values} {rows} ORDER BY {keys}", precision)
+    sql = f"SELECT {keys}, {values} FROM {table} WHERE forecast_date = $week AND {where}"
+    if "region" in keys.split(", "):
+        return _by_place(sql, keys, precision)
+    return Query(f"{sql} ORDER BY {keys}", precision)
 
 
 STUDY = {
-    "counts": Query(
-        "SELECT signal, region, date, value FROM observed_as_of(DATE '9999-12-31') ORDER BY ALL", _COUNT
-    ),
+    "counts": _by_place(_COUNTS, "signal, date", _COUNT),
     "health": Query(query("health"), _SCORE),
+    "origins": Query(query("origins"), _SCORE),
     "by_day_ahead": Query(query("errors_by_day_ahead"), _SCORE),
     "by_week_ahead": _of_study("leaderboard_by_horizon", "model, horizon_weeks", "wis"),
     "by_week": _of_study("leaderboard_by_week", "model, forecast_date", _ERRORS),
-    "by_region": _of_study("leaderboard_by_region", "model, region", _ERRORS),
+    "by_region": _by_place(f"SELECT model, region, {_ERRORS} FROM leaderboard_by_region", "model", _SCORE),
     "score_parts": _of_study("leaderboard", "wis, model", "dispersion, overprediction, underprediction"),
     "calibration": _of_study("calibration", "model, quantile_level", "share_at_or_below"),
     "validation": _of_study(
@@ -58,10 +79,19 @@ STUDY = {
     ),
 }
 FORECASTS = {
-    "revisions": Query(query("revisions"), _COUNT),
-    "daily": Query(query("daily"), _DAILY),
-    "weekly": Query(query("weekly"), _WHOLE),
-    "left_out": Query(query("left_out"), _WHOLE),
+    "revisions": _by_place(query("revisions"), "signal, date", _COUNT),
+    "weekly": _by_place(query("weekly"), "model, week_ending", _WHOLE),
+    "left_out": _by_place(query("left_out"), "model", _WHOLE),
+    "flags": _of_week("forecast_flags", "model, region, flag", "detail", _WHOLE),
+    "chances": _of_week(
+        "weekly_forecasts",
+        "model, region, week_ending",
+        "threshold, probability_above_threshold",
+        Precision(7, 3),
+        "threshold IS NOT NULL",
+    ),
+    "rhythms": _by_place(query("rhythms"), "region", _WHOLE),
+    "daily": _by_place(query("daily"), "model, date", _DAILY),
     "windows": _of_week(
         "forecast_windows",
         "model, region, window_days",
@@ -72,9 +102,12 @@ FORECASTS = {
         "cumulative_scenarios", "model, region, date", "low, middle, high, lower_95, upper_95", _WHOLE
     ),
 }
+#: A weekly target has no use for these.
+_OF_DAYS = ("rhythms", "daily", "windows", "cumulative", "by_day_ahead", "validation")
 DETAILS = {
     "estimates": _of_week("estimates", "quantity, model, region, date", f"median, {_BANDS}", _CURVE),
-    "adjustments": _of_week("adjustments", "model, region, signal, date", "kind, reported", _COUNT),
+    "findings": _by_place(query("findings"), "date, signal, kind, models", _COUNT),
+    "indicators": _by_place(_INDICATORS, "signal, date", Precision(4, 9)),
     "delays": _of_week("reporting_delays", "signal, region, lag_days", "completeness", Precision(3, 3)),
     "onset": _of_week("onset_to_death", "source", "mean_days, cv, as_of, count, warning", _SCORE),
     "weights": _of_week("ensemble_weights", "model, region, member", "weight", _CURVE),
@@ -110,40 +143,82 @@ DETAILS = {
 
 
 def chart_data(database: DuckDBPyConnection, room: int) -> dict[str, Any]:
-    """Packed tables in about `room` bytes. The oldest weeks give way first, and their details before that."""
-    weeks = [week for (week,) in database.sql("SELECT DISTINCT forecast_date FROM fit_status").fetchall()]
-    weeks.sort(reverse=True)
-    study = _packed(database, STUDY, {})
-    room -= _size(study)
-    forecasts = _latest_that_fit(database, FORECASTS, weeks, int(room * _FORECASTS_SHARE))
-    details = _latest_that_fit(database, DETAILS, weeks[: len(forecasts)], room - _size(forecasts))
-    study["onset_curves"] = pack(_onset_curves(database), _CURVE)
-    return {"study": study, "forecasts": forecasts, "details": details, "weeks": len(weeks)}
+    """Packed tables in about `room` bytes, each a list of blocks.
+
+    The oldest weeks give way first, and their details before that. The latest week keeps all its forecasts,
+    and the details of the most populous regions that there is room for.
+    """
+    with reading(database) as own:
+        weeks = [week for (week,) in own.sql("SELECT DISTINCT forecast_date FROM fit_status").fetchall()]
+        weeks.sort(reverse=True)
+        packer = _Packer(own)
+        study = packer.tables(STUDY, None)
+        room -= _size(study)
+        forecasts = packer.latest_that_fit(FORECASTS, weeks[:_MOST_WEEKS], int(room * _FORECASTS_SHARE))
+        details = packer.details(weeks[: len(forecasts)], room - _size(forecasts))
+        study["onset_curves"] = [pack(_onset_curves(own), _CURVE)]
+    shown = {"weeks": len(weeks), "lastPlace": packer.last_place}
+    return {"study": study, "forecasts": forecasts, "details": details, **shown}
 
 
-def _latest_that_fit(
-    database: DuckDBPyConnection, queries: Mapping[str, Query], weeks: Sequence[date], room: int
-) -> dict[str, Any]:
-    """By week, its tables. The latest week is there whatever its size."""
-    kept: dict[str, Any] = {}
-    for week in weeks:
-        tables = _packed(database, queries, {"week": week})
-        room -= _size(tables)
-        if kept and room < 0:
-            break
-        kept[week.isoformat()] = tables
-    return kept
+class _Packer:
+    def __init__(self, database: DuckDBPyConnection) -> None:
+        self.database = database
+        self.target, self.weekly = target_of(database)
+        #: The last of `places` that has all its details in the latest week; None if every one has.
+        self.last_place: int | None = None
 
+    def blocks(self, wanted: Query, week: date | None) -> Iterator[dict[str, Any]]:
+        parameters = needed(wanted.sql, {"week": week, "target": self.target})
+        batches = self.database.sql(wanted.sql, params=parameters).to_arrow_reader(_BLOCK_ROWS)
+        return (pack(block, wanted.precision) for block in blocks(batches, _BLOCK_ROWS))
 
-def _packed(
-    database: DuckDBPyConnection, queries: Mapping[str, Query], parameters: Mapping[str, date]
-) -> dict[str, Any]:
-    """The tables that have rows."""
-    return {
-        name: pack(table, precision)
-        for name, (sql, precision) in queries.items()
-        if len(table := database.sql(sql, params=parameters).to_arrow_table())
-    }
+    def tables(self, queries: Mapping[str, Query], week: date | None) -> dict[str, Any]:
+        """Those that have rows."""
+        return {
+            name: packed
+            for name, wanted in queries.items()
+            if not (self.weekly and name in _OF_DAYS) and (packed := list(self.blocks(wanted, week)))
+        }
+
+    def latest_that_fit(
+        self, queries: Mapping[str, Query], weeks: Sequence[date], room: int
+    ) -> dict[str, Any]:
+        """By week, its tables. The latest week is there whatever its size."""
+        kept: dict[str, Any] = {}
+        size = 0
+        for week in weeks:
+            # One week is much like the next, so there is no call to pack one that will not fit.
+            if kept and size > room:
+                break
+            tables = self.tables(queries, week)
+            size = _size(tables)
+            room -= size
+            if kept and room < 0:
+                break
+            kept[week.isoformat()] = tables
+        return kept
+
+    def details(self, weeks: Sequence[date], room: int) -> dict[str, Any]:
+        kept = self.latest_that_fit(DETAILS, weeks, room)
+        if len(kept) == 1:
+            self._trim(*kept.values(), room)
+        return kept
+
+    def _trim(self, tables: dict[str, Any], room: int) -> None:
+        """Drop the blocks of the least populous regions until the rest fit. Each table keeps its first."""
+        places = dict(self.database.sql("SELECT region, place FROM places").fetchall())
+
+        def first_place(block: dict[str, Any]) -> int:
+            return next(
+                places[column["labels"][0]] for column in block["columns"] if column["name"] == "region"
+            )
+
+        excess = _size(tables) - room
+        while excess > 0 and (long := [packed for packed in tables.values() if len(packed) > 1]):
+            dropped = max(long, key=lambda packed: first_place(packed[-1])).pop()
+            excess -= _size(dropped)
+            self.last_place = first_place(dropped) - 1
 
 
 def _size(value: Any) -> int:

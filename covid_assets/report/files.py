@@ -6,6 +6,7 @@ from pathlib import Path
 
 from covid_assets.errors import UserError
 from covid_assets.report.render import Report, render_report
+from covid_assets.report.tables import in_bounded_memory
 from covid_assets.store.database import open_read_only
 from covid_assets.store.home import Home
 
@@ -39,5 +40,5 @@ def save_report(home: Home, target: Path, model: str | None = None) -> Report:
 
 
 def _render(path: Path, model: str | None) -> Report:
-    with open_read_only(path) as database:
+    with open_read_only(path) as database, in_bounded_memory(database):
         return render_report(database, model=model)

@@ -6,6 +6,7 @@ into their four bytes, most of which are zero, and deflated.
 
 import base64
 import zlib
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,20 @@ def pack(table: pa.Table, precision: Precision) -> dict[str, Any]:
         body.append(deflate.compress(unsigned.view(np.uint8).reshape(-1, 4).T.tobytes()))
     data = base64.b64encode(b"".join([*body, deflate.flush()])).decode()
     return {"rows": len(table), "columns": columns, "data": data, **precision._asdict()}
+
+
+def blocks(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
+    """Rows that are sorted by region, in tables of about this length. No region is split."""
+    held: list[pa.RecordBatch] = []
+    for batch in batches:
+        held.append(batch)
+        if sum(map(len, held)) >= rows and "region" in batch.schema.names:
+            table = pa.Table.from_batches(held)
+            if cut := pc.index(table["region"], table["region"][-1]).as_py():
+                yield table[:cut]
+                held = table[cut:].to_batches()
+    if sum(map(len, held)):
+        yield pa.Table.from_batches(held)
 
 
 def _spread(steps: np.ndarray) -> float:

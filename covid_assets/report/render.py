@@ -5,29 +5,51 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 import jinja2
 from duckdb import DuckDBPyConnection
 from markupsafe import Markup
 
-from covid_assets.models import registry
 from covid_assets.report import wording
 from covid_assets.report.chart_data import chart_data
-from covid_assets.report.headline import Headline, headline
-from covid_assets.report.notices import Notice, notices
+from covid_assets.report.downloads import downloads
+from covid_assets.report.headline import WEEKS_TO_JUDGE, Headline, headline
+from covid_assets.report.notices import ROUTINE_CHECKS, Notice, check_title, notices
 from covid_assets.report.queries import Row, query, rows
-from covid_assets.report.sketch import sketch
+from covid_assets.report.sketch import weekly_sketch
+from covid_assets.report.tables import reading
+from covid_assets.signals import spoken
 
 #: Mail adds a third to an attachment, and many servers stop at 20 MB.
 MAX_BYTES = 14_000_000
+#: Thousands of regions need more: this much for each, up to a limit.
+_BYTES_PER_REGION, _MOST_BYTES = 3_000, 23_000_000
 
 _PAGE = Path(__file__).with_name("page")
 #: They become one module, in this order.
-_SCRIPTS = ("tables", "drawing", "view", "forecasts", "estimates", "record", "companions", "controls")
-_SKETCH_SIZE = (150, 34)
+_SCRIPTS = (
+    *("tables", "drawing", "counts", "view"),
+    *("forecasts", "estimates", "record", "companions", "lists", "controls"),
+)
+_SKETCH_SIZE = (130, 34)
 # For the scripts, the styles and the text around the charts.
-_BYTES_OF_PAGE, _BYTES_PER_REGION = 200_000, 3_000
+_BYTES_OF_PAGE = 200_000
+_FILTERS = (
+    "number",
+    "roughly",
+    "percent",
+    "chance",
+    "day",
+    "short_day",
+    "counted",
+    "amount",
+    "capital",
+    "sentence",
+    "rhythm",
+)
 
 
 @dataclass(frozen=True)
@@ -42,42 +64,60 @@ def render_report(
     *,
     model: str | None = None,
     now: datetime | None = None,
-    max_bytes: int = MAX_BYTES,
+    max_bytes: int | None = None,
 ) -> Report:
     """`model` is the first choice for the headline. Older weeks' charts give way to keep to `max_bytes`."""
-    [study] = rows(database, "FROM study")
+    with reading(database) as own:
+        [study] = rows(own, "FROM study")
+        checks = rows(own, "FROM data_checks")
+        regions = rows(own, 'SELECT region, name, "group" FROM places WHERE place > 0 ORDER BY place')
+        signals = rows(own, query("signals"))
+        origins = rows(own, query("origins"))
+        tables = {
+            "leaderboard": rows(own, query("leaderboard"), board="leaderboard", weeks=WEEKS_TO_JUDGE),
+            "backtests": rows(own, query("leaderboard"), board="backtest_leaderboard", weeks=WEEKS_TO_JUDGE),
+            "versions": rows(own, query("versions")),
+            "nowcast-record": rows(own, query("nowcast_record"), weeks=WEEKS_TO_JUDGE),
+            "sampler": rows(own, query("sampler")),
+        }
     lead = headline(database, study["current_week"], model)
-    checks = rows(database, "FROM data_checks")
     found = notices(study, lead, checks)
-    regions = rows(database, 'SELECT region, "group", population FROM regions ORDER BY region')
-    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    room = max_bytes - len(plotly) - _BYTES_OF_PAGE - _BYTES_PER_REGION * len(regions)
+    checks = [check | {"examples": json.loads(check["examples"])} for check in checks]
+    for signal in signals:
+        signal |= {"noun": spoken(signal["signal"]), "id": quote(signal["signal"])}
     expires = _expiry(study)
-    leaderboard = rows(database, "FROM leaderboard ORDER BY relative_skill NULLS LAST, model")
-    sampler = rows(database, query("sampler"))
-    data = chart_data(database, room) | {
+    templates = _templates(lead)
+    study["issued"] = study["scored"] == "issued"
+    shared = {"study": study, "headline": lead, "notices": found, "signals": signals, "tables": tables}
+    outlook = Markup(templates.get_template("outlook.html").render(shared))
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    data: dict[str, Any] = {
         "simulated": study["simulated"],
+        "live": study["live"],
         "maxAgeDays": study["max_age_days"],
         "currentWeek": lead.week and lead.week.isoformat(),
         "expires": expires and expires.isoformat(),
         "headline": lead.chosen and lead.chosen.model,
-        "models": [row["model"] for row in sampler],
-        "ranked": [row["model"] for row in leaderboard],
+        "target": lead.target,
+        "noun": lead.noun,
+        "weekly": lead.weekly,
+        "signals": [{key: it[key] for key in ("signal", "noun", "id", "kind", "days")} for it in signals],
+        "models": [row["model"] for row in tables["sampler"]],
+        "ranked": [row["model"] for row in tables["leaderboard"]],
         "regions": regions,
         "states": wording.STATES,
+        "downloads": downloads(lead, tables | {f"check-{it['name']}": it["examples"] for it in checks}),
     }
-    template = _templates().get_template("report.html")
-    html = template.render(
-        study=study,
-        headline=lead,
-        description=_description(lead),
-        notices=found,
+    if max_bytes is None:
+        max_bytes = min(MAX_BYTES + _BYTES_PER_REGION * len(regions), _MOST_BYTES)
+    taken = len(plotly) + len(outlook.encode()) + len(json.dumps(data)) + _BYTES_OF_PAGE
+    html = templates.get_template("report.html").render(
+        shared,
+        outlook=outlook,
         expired=expires is not None and (now or datetime.now(UTC)) >= expires,
-        sketches=_sketches(database, lead),
-        leaderboard=leaderboard,
-        sampler=sampler,
-        checks=[check | {"examples": json.loads(check["examples"])} for check in checks],
-        data=data,
+        checks=checks,
+        origins=origins,
+        data=data | chart_data(database, max_bytes - taken),
         style=Markup((_PAGE / "style.css").read_text(encoding="utf-8")),
         plotly=Markup(plotly),
         script=Markup("\n".join((_PAGE / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)),
@@ -91,24 +131,12 @@ def _expiry(study: Row) -> datetime | None:
     return week and datetime.combine(week + timedelta(days=8), time(), ZoneInfo(study["timezone"]))
 
 
-def _description(lead: Headline) -> str:
-    if lead.chosen and lead.chosen.model in registry.BUILT_IN:
-        return registry.get_model(lead.chosen.model).description
-    return ""
-
-
-def _sketches(database: DuckDBPyConnection, lead: Headline) -> dict[str, Markup]:
-    if lead.chosen is None:
-        return {}
-    days = database.execute(query("sketches", using="daily"), {"week": lead.week, "model": lead.chosen.model})
+def _sketch(weeks: list[Row]) -> Markup:
     frame = Markup('<svg viewBox="0 0 {} {}" aria-hidden="true">{}</svg>')
-    return {
-        str(region): frame.format(*_SKETCH_SIZE, Markup(sketch(own, *_SKETCH_SIZE)[0]))
-        for region, own in days.df().groupby("region")
-    }
+    return frame.format(*_SKETCH_SIZE, Markup(weekly_sketch(weeks, *_SKETCH_SIZE)))
 
 
-def _templates() -> jinja2.Environment:
+def _templates(lead: Headline) -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_PAGE),
         autoescape=True,
@@ -116,7 +144,19 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("number", "roughly", "percent", "chance", "day", "counted"):
-        templates.filters[name] = getattr(wording, name)
-    templates.globals |= {"trend": wording.trend, "listed": wording.listed, "check_names": wording.CHECKS}
+    templates.filters |= {name: getattr(wording, name) for name in _FILTERS}
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    templates.globals |= {
+        "noun": lead.noun,
+        "Noun": wording.capital(lead.noun),
+        "method": wording.METHODS.get(lead.chosen.model if lead.chosen else "", "").format(noun=lead.noun),
+        "weeks_to_judge": WEEKS_TO_JUDGE,
+        "trend": wording.trend,
+        "listed": wording.listed,
+        "remark": lambda row: wording.remark(row, lead.target),
+        "remark_title": lambda row: wording.remark_title(row, lead.target),
+        "check_title": check_title,
+        "routine_checks": ROUTINE_CHECKS,
+        "sketch": _sketch,
+    }
     return templates

@@ -7,7 +7,7 @@ WITH bands AS (
         max(value) FILTER (quantile_level = 0.05) AS lower_90,
         max(value) FILTER (quantile_level = 0.95) AS upper_90
     FROM forecast_quantiles
-    WHERE forecast_date = $week
+    WHERE forecast_date = $week AND quantile_level IN (0.05, 0.25, 0.75, 0.95)
     GROUP BY ALL
 )
 SELECT model, region, date, mean, round(COLUMNS('^(lower|upper)_[59]0$'))
@@ -17,4 +17,3 @@ UNION ALL BY NAME
 SELECT model, region, date, mean, round(COLUMNS('^(lower|upper)_[59]0$'))
 FROM nowcasts
 WHERE forecast_date = $week
-ORDER BY model, region, date

@@ -4,4 +4,3 @@ FROM (SELECT DISTINCT model, forecast_date FROM fit_status WHERE forecast_date =
 CROSS JOIN regions
 LEFT JOIN forecast_regions USING (model, forecast_date, region)
 WHERE included IS NOT true
-ORDER BY model, region

@@ -1,22 +1,33 @@
--- What $model expects in $week, with Rt from $rt_model: `total`, then the regions with the most deaths to come.
-WITH places AS (
-    SELECT region, population FROM regions
+-- What $model expects in $week, with Rt from $rt_model: `total`, then the regions with the most to come.
+-- The windows are the next 7 and 30 days or, if the target is $weekly, the first and last weeks of report/weekly.sql.
+WITH spans AS (
+    SELECT
+        region, window_days::VARCHAR AS key, window_days AS days, last_date, mean, mean AS middle, lower_90, upper_90
+    FROM forecast_windows
+    WHERE model = $model AND forecast_date = $week AND NOT $weekly
     UNION ALL
-    SELECT 'total', sum(population) FROM regions
+    SELECT region, 'week-' || row_number() OVER ahead, 7, week_ending, NULL, median, lower_90, upper_90
+    FROM weekly
+    WHERE model = $model AND week_ending > $week AND $weekly
+    WINDOW ahead AS (PARTITION BY region ORDER BY week_ending)
+    QUALIFY week_ending IN (min(week_ending) OVER (), max(week_ending) OVER ())
 ),
 windows AS (
     SELECT
         region,
-        bool_and(converged) AS converged,
-        arg_min(probability_rising, window_days) AS probability_rising,
-        arg_min(mean, window_days) AS soonest,
+        arg_min(middle, last_date) AS soonest,
         list(
             {
-                days: window_days, last_date: last_date,
-                mean: round(mean), lower: round(lower_90), upper: round(upper_90)
+                key: key, days: days, last_date: last_date, mean: round(mean),
+                middle: round(middle), lower: round(lower_90), upper: round(upper_90)
             }
-            ORDER BY window_days
+            ORDER BY last_date
         ) AS windows
+    FROM spans
+    GROUP BY region
+),
+trends AS (
+    SELECT region, bool_and(converged) AS converged, arg_min(probability_rising, window_days) AS probability_rising
     FROM forecast_windows
     WHERE model = $model AND forecast_date = $week
     GROUP BY region
@@ -36,10 +47,11 @@ rt AS (
     GROUP BY region
 )
 SELECT
-    region, population, converged, soonest, probability_rising, coalesce(windows, []) AS windows,
+    region, name, population, converged, soonest, probability_rising, coalesce(windows, []) AS windows,
     reported, nowcast, rt
 FROM places
 LEFT JOIN windows USING (region)
+LEFT JOIN trends USING (region)
 LEFT JOIN last_week USING (region)
 LEFT JOIN rt USING (region)
-ORDER BY region <> 'total', soonest DESC NULLS LAST, region
+ORDER BY region <> 'total', soonest DESC NULLS LAST, place

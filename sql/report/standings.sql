@@ -22,4 +22,4 @@ FROM health
 LEFT JOIN covered USING (model)
 LEFT JOIN leaderboard USING (model)
 WHERE forecast_date = $week
-ORDER BY relative_skill NULLS LAST, list_position((SELECT models FROM study), model), model
+ORDER BY relative_wis NULLS LAST, wis NULLS LAST, list_position((SELECT models FROM study), model), model

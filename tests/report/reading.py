@@ -1,5 +1,7 @@
 """Reports, and a browser that reads them."""
 
+import csv
+
 from covid_assets.report.render import render_report
 from covid_assets.store.database import open_read_only
 
@@ -21,7 +23,10 @@ class Reader:
         page.on(
             "console", lambda line: line.type in ("error", "warning") and self.complaints.append(line.text)
         )
-        page.on("request", lambda asked: asked.url.startswith("file:") or self.complaints.append(asked.url))
+        page.on(
+            "request",
+            lambda asked: asked.url.startswith(("file:", "blob:")) or self.complaints.append(asked.url),
+        )
 
     def open(self, report):
         self.path.write_text(report.html, encoding="utf-8")
@@ -55,6 +60,21 @@ class Reader:
         traces = self.page.evaluate("id => document.querySelector(`#${id} .plot`).data", figure)
         found = [trace for trace in traces if trace["name"] == name][which]
         return dict(zip(found["x"], found["y"], strict=True))
+
+    def download(self, table):
+        """The rows of the CSV file that a table's button saves."""
+        with self.page.expect_download() as saved:
+            self.page.click(f"button[data-table={table}]")
+        assert saved.value.suggested_filename.endswith(".csv")
+        with open(saved.value.path(), encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
+    def words(self):
+        """All that a person can read on the page, the charts' labels and the closed details included."""
+        return self.page.evaluate(
+            "[...document.querySelectorAll('details')].forEach(it => it.open = true), document.body.innerText"
+            " + [...document.querySelectorAll('svg text, option')].map(it => it.textContent).join(' ')"
+        )
 
     def unlabelled(self):
         """The figures in sight that lack an axis title."""

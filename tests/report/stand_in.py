@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Diagnostics, Estimate, Forecast, Model
+from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Diagnostics, Estimate, Flag, Forecast, Model
 from covid_assets.section import Section
 
 
@@ -16,6 +16,7 @@ class Settings(Section):
     fails_on: date | None = None
     diverges_on: date | None = None
     leaves_out: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
     #: If given, only the scopes with these regions fail or diverge.
     only_in: tuple[str, ...] = ()
 
@@ -54,6 +55,9 @@ class StandIn(Model):
                 problem=None if converged else "R-hat is 1.7",
             ),
             dict.fromkeys(known.regions.index.difference(regions), "it has <u>too few</u> deaths"),
+            flags=[
+                Flag(name, "too_fast", "It is <s>ten</s> times the recent pace.") for name in settings.flags
+            ],
         )
 
 

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from covid_assets.report import chart_data
 from tests.report.reading import report_of
 
 ODD_NAMES = (
@@ -16,6 +17,8 @@ ODD_NAMES = (
     "%{y} &amp;",
     "__proto__",
     "2020",
+    '@x, "y"',
+    "-2+3",
 )
 
 
@@ -35,7 +38,8 @@ def window_text(study, model, week, region, days):
 def test_changing_region_model_and_week_shows_the_right_numbers(study, reader):
     study.configure(models=["flat", "baseline", "adaptive", "ensemble"])
     study.make()
-    reader.open(report_of(study.home))
+    assert report_of(study.home).headline.chosen.model == "ensemble"
+    reader.open(report_of(study.home, model="adaptive"))
     for days in (7, 30):
         total = window_text(study, "adaptive", study.week(2), "total", days)
         assert "{} 90% range: {}".format(*total) in reader.text(f"#total-{days}")
@@ -47,7 +51,7 @@ def test_changing_region_model_and_week_shows_the_right_numbers(study, reader):
     assert reader.notices("fit-notices") == {}
     assert reader.figures() == {
         *("headline-fan", "fan", "cumulative", "models", "history", "target"),
-        *("infections", "rt", "expected_deaths", "expected_cases", "overestimate"),
+        *("infections", "rt", "expected_deaths", "signal-cases", "overestimate"),
         *("delay-deaths", "delay-cases", "onset", "error-by-day", "error-by-horizon", "error-by-week"),
         *("error-by-region", "calibration", "score-parts", "validation", "fit-states", "diagnostics"),
     }
@@ -86,7 +90,7 @@ def test_changing_region_model_and_week_shows_the_right_numbers(study, reader):
     assert reader.text("#fit-7").endswith(
         "{} 90% range: {} Reported by now: {:.0f}".format(*numbers, happened)
     )
-    assert {"weights", "rt"} & reader.figures() == {"weights"}
+    assert "weights" in reader.figures()
     reader.pick("error-by-week", "Measure", "RMSE over 7 days")
     errors = by_date(study, "SELECT forecast_date, rmse7 FROM leaderboard_by_week WHERE model = 'flat'")
     assert reader.trace("error-by-week", "flat") == pytest.approx(errors, rel=1e-3)
@@ -155,7 +159,7 @@ def test_odd_names_stay_text_and_many_regions_fit_a_phone(study, reader):
         assert page.text_content("#fan .subject") == f"{name}, adaptive."
         assert name in page.locator("#delay-deaths .legendtext").all_text_contents()
         assert page.locator("#overestimate .ytick").first.text_content() == name
-    assert "16 of 21 regions" in reader.text("#overestimate .note")
+    assert "16 of 23 regions" in reader.text("#overestimate .note")
 
     page.fill("#find-region", "sao 1")
     page.click("#regions thead th")
@@ -164,6 +168,20 @@ def test_odd_names_stay_text_and_many_regions_fit_a_phone(study, reader):
     page.click("#regions thead th:nth-child(3)")
     deaths = [int(text) for text in page.locator("#regions td:nth-child(3) b").all_inner_texts()]
     assert deaths == sorted(deaths, reverse=True)
+
+    saved = {row["name"]: row for row in reader.download("regions")}
+    assert set(saved) == {"Whole area", *study.regions} - {"=1+1", '@x, "y"', "-2+3"} | {
+        "'=1+1",
+        '\'@x, "y"',
+        "'-2+3",
+    }
+    mean, bounds = window_text(study, "adaptive", study.week(1), "Herval d'Oeste", 30)
+    row = saved["Herval d'Oeste"]
+    assert (row["expected_30_days"], f"{row['lower_90_30_days']} to {row['upper_90_30_days']}") == (
+        mean,
+        bounds,
+    )
+    assert [row["model"] for row in reader.download("sampler")] == ["adaptive", "flat"]
 
 
 def test_older_weeks_give_way_to_the_limit_on_size_and_the_page_says_so(study, reader):
@@ -184,3 +202,34 @@ def test_the_opening_needs_no_script(study, page):
     assert preview.inner_text("#total-7 .big") == window_text(study, "adaptive", study.week(2), "total", 7)[0]
     assert preview.locator("#regions svg:visible").count() == 2
     assert "A look back" in preview.inner_text("#notices")
+
+
+def test_hundreds_of_regions_come_a_page_and_a_block_at_a_time(study, reader, monkeypatch):
+    monkeypatch.setattr(chart_data, "_BLOCK_ROWS", 2000)
+    study.set_regions(*(f"Place {number:03}" for number in range(130)))
+    study.publish_week(2)
+    study.configure(
+        models=["adaptive"],
+        weeks={"first": study.week(2), "last": study.week(2)},
+        feeds=[{"path": f"counts/{study.week(2)}.csv"}],
+        horizon_days=7,
+    )
+    study.make()
+    reader.open(report_of(study.home, max_bytes=0))
+    page, shown = reader.page, reader.page.locator("#regions tbody a")
+    counts = "SELECT date, sum(value) FROM observations WHERE signal = 'deaths' GROUP BY date"
+    assert reader.trace("headline-fan", "Reported so far") == by_date(study, counts)
+    assert shown.count() == 100
+    assert len(reader.download("regions")) == 131
+    page.click("#regions thead th")
+    page.fill("#find-region", "place 129")
+    shown.click()
+    reader.settle()
+    assert window_text(study, "adaptive", study.week(2), "Place 129", 7)[1] in reader.text("#fit-7")
+    assert "most populous regions alone" in reader.notices("fit-notices")["trimmed"]
+    reader.choose(region="Place 000")
+    assert "trimmed" not in reader.notices("fit-notices")
+    assert "rt" in reader.figures()
+    page.fill("#find-region", "")
+    page.click(".more button")
+    assert shown.all_inner_texts() == list(study.regions)

@@ -27,7 +27,7 @@ def test_it_needs_the_database_alone_and_leaves_nothing_else(study, tmp_path, ca
         "week.html",
     ]
 
-    assert main(["report", "--home", str(copy)]) == 0
+    assert main(["report", str(study.path), "--home", str(copy)]) == 0
     assert (copy / "report.html").read_bytes() == target.read_bytes()
     assert main(["report", "--home", str(copy), "--output", str(copy / "covid.duckdb")]) == 1
     assert "ends in .html" in capsys.readouterr().err

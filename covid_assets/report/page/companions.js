@@ -1,12 +1,16 @@
 // The charts of the skew-normal and the compartment models, which show wherever a study has them.
 
-/** This week's rows of the selected model, or if it has none, of the last by name that has. */
-async function modelRows(view, name, keys = {}) {
-  const found = await table(name, view.week), models = found.labels("model");
+/** The selected model, or if this week's table has no rows of it, the last by name that it has. */
+async function modelIn(view, name) {
+  const models = labels(name, view.week, "model").sort();
   const model = models.includes(view.model) ? view.model : models.at(-1);
   const [health] = await select("health", { model, forecast_date: view.week });
-  const label = health?.state === "unconverged" ? `${model}, which did not converge` : model;
-  return { model, label, rows: found.where({ model, ...keys }) };
+  return { model, label: health?.state === "unconverged" ? `${model}, which did not converge` : model };
+}
+
+async function modelRows(view, name, keys = {}) {
+  const { model, label } = await modelIn(view, name);
+  return { model, label, rows: await select(name, { model, ...keys }, view.week) };
 }
 
 chart("weekdays", async (view) => {
@@ -29,8 +33,8 @@ chart("weekdays", async (view) => {
 });
 
 chart("peaks", async (view) => {
-  const { label, rows: all } = await modelRows(view, "peaks");
-  const { rows, note } = view.someRegions(all);
+  const { model, label } = await modelIn(view, "peaks");
+  const { rows, note } = await view.someRegions("peaks", { model });
   rows.sort((a, b) => a.peak_date.localeCompare(b.peak_date));
   for (const [y, row] of rows.entries()) row.y = y;
   // Plotly draws no error bars along dates, so the ranges are one line with gaps.
@@ -39,10 +43,10 @@ chart("peaks", async (view) => {
   const trace = series(rows, "peak_date", "y", "Peak", {
     mode: "markers",
     marker: { color: BLUE, size: 8 },
-    text: rows.map((row) => `${plain(row.region)}: ${day(row.peak_date)}, at ${number(row.peak_deaths, 1)} deaths a day`),
+    text: rows.map((row) => `${plain(regionName(row.region))}: ${day(row.peak_date)}, at ${number(row.peak_deaths, 1)} ${NOUN} a day`),
     hoverinfo: "text",
   });
-  const layout = { ...rowsLayout(pluck(rows, "region"), "Region", dateAxis("Day of the peak")), shapes: [dateLine(view.week)] };
+  const layout = { ...rowsLayout(pluck(rows, "region").map(regionName), "Region", dateAxis("Day of the peak")), shapes: [dateLine(view.week)] };
   return rows.length && { traces: [ranges, trace], layout, subject: label, note };
 });
 
@@ -57,9 +61,8 @@ function groupChart(id, title, draw) {
     const members = pluck(DATA.regions.filter((row) => row.group === group.value), "region");
     const regions = members.filter((region) => covered.includes(region));
     const rows = all.filter((row) => row.group === group.value);
-    const now = between(await counts("deaths", regions), "", rows.at(-1).date);
     return {
-      traces: draw(rows, await counts("deaths", regions, view.week), now),
+      traces: draw(rows, await counts(DATA.target, regions, view.week), await counts(DATA.target, regions)),
       layout: { xaxis: dateAxis(), yaxis: fromZero(title), shapes: [dateLine(view.week)], bargap: 0 },
       subject: label,
       note: `Regions added up: ${regions.length} of the group's ${members.length}.`,
@@ -68,30 +71,30 @@ function groupChart(id, title, draw) {
   });
 }
 
-groupChart("group-daily", "Deaths a day", (rows, then, now) => [
-  bars(then, "Known then"),
+groupChart("group-daily", `${Noun} a day`, (rows, then, now) => [
+  bars(then.days, "Known then"),
   ...bands(rows),
   curve(rows, "mean", "Expected"),
-  dots(between(now, rows[0].date, rows.at(-1).date), "Known now"),
+  dots(between(now.days, rows[0].date, rows.at(-1).date), "Known now"),
 ]);
 
-groupChart("group-cumulative", "Cumulative deaths", (rows, then, now) => [
-  curve(runningTotal(then), "value", "Known then", { line: { color: GREY, width: 5 } }),
+groupChart("group-cumulative", `Cumulative ${NOUN}`, (rows, then, now) => [
+  curve(then.cumulative, "value", "Known then", { line: { color: GREY, width: 5 } }),
   ...band(rows, "cumulative_lower_95", "cumulative_upper_95", "95% range", 0.16),
   curve(rows, "cumulative_mean", "Expected"),
-  curve(runningTotal(now), "value", "Known now", { line: { color: INK, width: 1.25 } }),
+  curve(between(now.cumulative, "", rows.at(-1).date), "value", "Known now", { line: { color: INK, width: 1.25 } }),
 ]);
 
 /** A chart of one region's scenarios: the selected region's, or else the most populous one's. */
 function scenarioChart(id, name, draw) {
   chart(id, async (view) => {
-    const fitted = (await table(name, view.week)).labels("region");
-    const region = view.region === TOTAL ? BY_POPULATION.find((own) => fitted.includes(own)) : view.region;
+    const fitted = labels(name, view.week, "region");
+    const region = view.region === TOTAL ? REGIONS.find((own) => fitted.includes(own)) : view.region;
     const { model, rows: all } = await modelRows(view, name, { region });
     const rows = all.filter((row) => row.converged !== false);
     if (!rows.length) return;
     const note = rows.length < all.length ? "Scenarios that are impossible, or whose fit did not converge, are not shown." : "";
-    return { subject: `${region}, ${model}`, note, ...(await draw(rows, view, region)) };
+    return { subject: `${regionName(region)}, ${model}`, note, ...(await draw(rows, view, region)) };
   });
 }
 
@@ -127,7 +130,7 @@ scenarioChart("scenario-course", "projections", (rows, view) => {
 scenarioChart("scenario-fit", "projections", async (rows, view, region) => {
   const signal = menu("Fit to", [["cases", "cases"], ["deaths", "deaths"]]);
   const own = between(fewestDeaths(rows), "", addDays(view.week, 14));
-  const reported = runningTotal(await counts(signal.value, [region], view.week));
+  const reported = (await counts(signal.value, [region], view.week)).cumulative;
   return {
     traces: [...scenarioLines(own, "extra_infections", "date", `reported_${signal.value}`), dots(reported, "Known then")],
     layout: { xaxis: dateAxis(), yaxis: fromZero(`Reported ${signal.words} so far`), ...titledLegend(UNREPORTED_INFECTIONS) },

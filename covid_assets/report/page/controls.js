@@ -16,7 +16,8 @@ function notice(level, kind, title, text = "") {
 async function fitNotices(view) {
   const { model, region, week, leftOut } = view;
   const [health] = await select("health", { model, forecast_date: week });
-  const [first] = await view.rows("windows"), hasForecast = (await view.rows("daily")).length > 0;
+  const [first] = await periods({ model, region }, week);
+  const hasForecast = first !== undefined || (await view.rows("daily")).length > 0;
   const cause = `The model ${model} ${DATA.states[health?.state ?? "missing"]}${health?.problem ? ` (${health.problem})` : ""}.`;
   const found = [];
   if (week !== DATA.currentWeek) {
@@ -32,31 +33,47 @@ async function fitNotices(view) {
   if (first ? !first.converged : health.state === "unconverged") {
     found.push(notice("alert", "unconverged", "Do not plan on this fit.", cause));
   }
+  const [origin] = await select("origins", { model, forecast_date: week });
+  if (origin && !origin.issued && DATA.live) {
+    found.push(notice("caution", "backtest", "A backtest.", `It was not issued at the time, but made on ${day(origin.made_on)}.`));
+  }
+  if (origin?.saw_revised_counts) {
+    found.push(notice("caution", "revised-counts", "It saw revised counts.", "They may have been corrected since its date."));
+  }
+  const flags = await view.rows("flags");
+  if (flags.length) found.push(notice("alert", "flagged", "Not to be trusted.", pluck(flags, "detail").map(sentence).join(" ")));
+  const faults = await select("findings", { region, serious: true }, week);
+  if (faults.length) found.push(notice("alert", "data-fault", "A fault in the data.", sentence(faults.at(-1).detail ?? faults.at(-1).kind)));
   if (health.data_as_of && dayNumber(week) - dayNumber(health.data_as_of) > DATA.maxAgeDays) {
-    found.push(notice("caution", "stale-data", "The data were stale.", `It saw deaths as published on ${day(health.data_as_of)}.`));
+    found.push(notice("caution", "stale-data", "The data were stale.", `It saw ${NOUN} as published on ${day(health.data_as_of)}.`));
   }
   if (region === TOTAL && leftOut.length) {
-    const names = pluck(leftOut, "region"), more = names.length > MOST_ROWS ? ` and ${names.length - MOST_ROWS} others` : "";
-    found.push(notice("caution", "left-out", `Only ${view.place}.`, `The forecast and the counts leave out ${names.slice(0, MOST_ROWS).join(", ")}${more}.`));
+    const names = pluck(leftOut, "region").map(regionName), more = names.length > MOST_ROWS ? ` and ${names.length - MOST_ROWS} others` : "";
+    found.push(notice("alert", "left-out", `Only ${view.place}.`, `The forecast and the counts leave out ${names.slice(0, MOST_ROWS).join(", ")}${more}.`));
   }
   if (!DATA.details[week]) {
     found.push(notice("caution", "trimmed", "Forecasts only.", "To stay small, this page has estimates and delays for later weeks alone."));
+  } else if (REGIONS.indexOf(region) >= (DATA.lastPlace ?? Infinity)) {
+    found.push(notice("caution", "trimmed", "Forecasts only.", `To stay small, this page has all estimates for the ${number(DATA.lastPlace)} most populous regions alone.`));
   }
   return found;
 }
 
 async function fitNumbers(view) {
   const now = await view.knownNow();
-  return (await view.rows("windows")).map((row) => {
-    const happened = totalOver(now, row.last_date, row.window_days);
+  const chances = await view.rows("chances");
+  return (await periods({ model: view.model, region: view.region }, view.week)).map((row) => {
+    const happened = now.over(row.last_date, row.days);
+    const passing = chances.find((own) => own.week_ending === row.week_ending);
     const tile = make(
       "div", "card tile",
-      make("h3", "", `Deaths in ${row.window_days} days, to ${day(row.last_date)}`),
+      make("h3", "", DATA.weekly ? `Week to ${day(row.last_date, "short")}` : `${Noun} in ${row.words}, to ${day(row.last_date)}`),
       make("p", "big", number(row.mean)),
       make("p", "", "90% range: ", make("strong", "", `${number(row.lower_90)} to ${number(row.upper_90)}`)),
+      make("p", "", passing ? `Over ${number(passing.threshold, 2)}: ${chance(passing.probability_above_threshold)} likely` : ""),
       make("p", "aside", happened === null ? "The outcome is not known yet." : `Reported by now: ${number(happened)}`),
     );
-    tile.id = `fit-${row.window_days}`;
+    tile.id = `fit-${row.key}`;
     return tile;
   });
 }
@@ -73,6 +90,7 @@ async function drawAll(isSuperseded) {
   const described = await Promise.all(ids.map((id) => CHARTS.get(id)(view)));
   element("fit-notices").replaceChildren(...notices);
   element("fit-numbers").replaceChildren(...numbers);
+  await showFindings(view);
   const drawings = ids.map((id, n) => ({ figure: element(id), draw: place(id, described[n], redraw) }));
   for (const link of document.querySelectorAll("nav a")) link.hidden = !document.querySelector(link.hash).offsetHeight;
 
@@ -101,7 +119,7 @@ function redraw() {
 
 function startCharts() {
   const fill = (id, values, words) => element(id).append(...values.map((value) => new Option(words(value), value)));
-  fill("region", [TOTAL, ...[...REGIONS].sort((a, b) => a.localeCompare(b))], regionName);
+  fill("region", [TOTAL, ...[...REGIONS].sort((a, b) => ALPHABET.compare(regionName(a), regionName(b)))], regionName);
   fill("model", ALL_MODELS.filter((model) => DATA.models.includes(model)), String);
   fill("week", [...WEEKS].reverse(), (week) => day(week, "short"));
   element("controls").hidden = element("explore").hidden = false;
@@ -112,44 +130,16 @@ function startCharts() {
       redraw();
     };
   }
-  for (const row of document.querySelectorAll("#regions tbody tr")) {
-    row.querySelector("a").onclick = () => {
-      element("region").value = row.dataset.region;
-      element("model").value = DATA.headline;
-      element("week").value = DATA.currentWeek;
-      redraw();
-    };
-  }
+  element("outlook").addEventListener("click", ({ target }) => {
+    if (!target.matches("tr[data-region] a")) return;
+    element("region").value = target.closest("tr").dataset.region;
+    element("model").value = DATA.headline;
+    element("week").value = DATA.currentWeek;
+    redraw();
+  });
   let width = window.innerWidth;
   window.addEventListener("resize", () => width !== (width = window.innerWidth) && redraw());
   redraw();
-}
-
-/** Numbers sort from the largest and names from A; a second click turns either round. Empty cells go last. */
-function sortBy(heading) {
-  const byName = heading.cellIndex === 0, body = heading.closest("table").tBodies[0];
-  const ascending = heading.ariaSort ? heading.ariaSort === "descending" : byName;
-  const value = (cell) => (cell?.colSpan === 1 ? parseFloat(cell.dataset.sort ?? cell.textContent.replaceAll(",", "")) : NaN);
-  const compare = (a, b) => (byName ? a.textContent.trim().localeCompare(b.textContent.trim()) : value(a) - value(b));
-  const rows = [...body.rows].sort((...pair) => {
-    const [a, b] = pair.map((row) => row.cells[heading.cellIndex]);
-    return (!byName && isNaN(value(a)) - isNaN(value(b))) || (ascending ? compare(a, b) : compare(b, a));
-  });
-  body.append(...rows);
-  for (const other of heading.parentElement.cells) other.ariaSort = null;
-  heading.ariaSort = ascending ? "ascending" : "descending";
-}
-
-function startTables() {
-  for (const heading of document.querySelectorAll(".sortable thead th")) {
-    heading.tabIndex = 0;
-    heading.onclick = () => sortBy(heading);
-    heading.onkeydown = (event) => (event.key === "Enter" ? sortBy(heading) : true);
-  }
-  const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-  element("find-region")?.addEventListener("input", ({ target }) => {
-    for (const row of element("regions").tBodies[0].rows) row.hidden = !folded(row.dataset.region).includes(folded(target.value));
-  });
 }
 
 noticeAge();

@@ -7,10 +7,16 @@ const DASHES = ["solid", "dash", "dot"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star"];
 const MOST_ROWS = 16;
 
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// A signal's name has no markup in it: only letters, digits, spaces and dashes.
+const NOUN = DATA.noun, Noun = capital(NOUN);
+
 const element = (id) => document.getElementById(id);
 const isNarrow = () => window.innerWidth <= 640;
 const number = (value, decimals = 0) => value.toLocaleString("en", { maximumFractionDigits: decimals });
 const percent = (share) => `${number(100 * share, 2)}%`;
+const chance = (share) => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : `${number(100 * share)}%`);
+const sentence = (text) => capital(text ?? "").replace(/\.*$/, ".");
 const day = (date, month = "long") =>
   new Date(date).toLocaleDateString("en-GB", { day: "numeric", month, year: "numeric", timeZone: "UTC" });
 
@@ -36,6 +42,16 @@ const series = (rows, x, y, name, more = {}) =>
   ({ type: "scatter", mode: "lines", x: pluck(rows, x), y: pluck(rows, y), name: plain(name), ...more });
 const curve = (rows, y, name, more = {}) => series(rows, "date", y, name, { line: { color: BLUE, width: 2.5 }, ...more });
 const bars = (rows, name) => series(rows, "date", "value", name, { type: "bar", marker: { color: GREY } });
+/** Weeks as bars, centred `shift` days before their Saturday. One that is not exactly a week of reports is hatched. */
+function weekBars(weeks, name, shift = 0) {
+  const style = { type: "bar", width: 5.6 * DAY_MS, offset: (-2.8 - shift) * DAY_MS };
+  const hatched = { color: "white", line: { color: GREY, width: 1 }, pattern: { shape: "/", fgcolor: GREY, size: 5 } };
+  return [
+    series(weeks.filter(({ whole }) => whole), "date", "value", name, { ...style, marker: { color: GREY } }),
+    series(weeks.filter(({ whole }) => !whole), "date", "value", "Not a whole week's reports", { ...style, marker: hatched }),
+  ];
+}
+
 const dots = (rows, name, x = "date") => series(rows, x, "value", name, { mode: "markers", marker: { color: INK, size: 4.5 } });
 
 function band(rows, lower, upper, name, opacity, x = "date") {
@@ -52,9 +68,9 @@ function band(rows, lower, upper, name, opacity, x = "date") {
   ];
 }
 
-const bands = (rows) => [
-  ...band(rows, "lower_90", "upper_90", "90% range", 0.15),
-  ...band(rows, "lower_50", "upper_50", "50% range", 0.3),
+const bands = (rows, x = "date") => [
+  ...band(rows, "lower_90", "upper_90", "90% range", 0.15, x),
+  ...band(rows, "lower_50", "upper_50", "50% range", 0.3, x),
 ];
 
 /** Error bars from a row's `middle` to its two bounds. */
@@ -112,12 +128,14 @@ function fullLayout({ xaxis, yaxis, legendTitle = "", ...layout }) {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: MUTED },
     legend: {
       orientation: "h", x: 0, y: 1.05, yanchor: "bottom", traceorder: "normal", tracegroupgap: 0,
-      font: { size: 11, color: INK }, title: { text: legendTitle, side: "top", font: { size: 11 } },
+      ...(isNarrow() && { xref: "container" }),
+      font: { size: isNarrow() ? 10 : 11, color: INK }, title: { text: legendTitle, side: "top", font: { size: 11 } },
     },
     hovermode: "x unified",
     hoverlabel: { namelength: -1 },
     dragmode: isNarrow() ? false : "zoom",
     bargap: 0.2,
+    barmode: "overlay",
     xaxis: { ...common, ticks: "outside", tickcolor: GREY, ...xaxis },
     yaxis: { ...common, ticklabelstandoff: 4, ...yaxis },
     annotations: DATA.simulated ? [stamp] : [],

@@ -1,31 +1,63 @@
 // The charts of a forecast.
 
-const daysOfHistory = () => (isNarrow() ? 42 : 84);
+const daysOfHistory = (byWeek) => (isNarrow() ? 42 : 84) * (byWeek ? 2 : 1);
+const LATE_LOOK = { line: { color: BLUE, width: 1.25, dash: "dot" } };
+
+/** A nowcast starts where the counts stop being final. */
+function unsettled(rows, week) {
+  const first = rows.findIndex((row) => row.date > week || row.lower_90 < row.upper_90);
+  return rows.slice(Math.max(first - 1, 0));
+}
+
+async function dailyFan(view, first, hindsight) {
+  const rows = unsettled(await view.rows("daily"), view.week), last = rows.at(-1)?.date ?? addDays(view.week, 30);
+  const then = between((await view.knownThen()).days, first, last);
+  const now = hindsight ? between((await view.knownNow()).days, first, last) : [];
+  const nowcast = between(rows, first, view.week);
+  const traces = [
+    bars(then, hindsight ? "Known then" : "Reported so far"),
+    ...bands(rows),
+    curve(nowcast.length > 1 ? nowcast : [], "mean", "With late reports", LATE_LOOK),
+    curve(between(rows, addDays(view.week, 1), last), "mean", "Expected"),
+    dots(now, "Known now"),
+  ];
+  return { traces, rows, counted: [...then, ...now], last };
+}
+
+async function weeklyFan(view, first, hindsight) {
+  const rows = unsettled((await view.rows("weekly")).map((row) => ({ ...row, date: row.week_ending })), view.week);
+  const last = rows.at(-1)?.date ?? addDays(view.week, 28);
+  const then = between((await view.knownThen()).weeks, first, view.week);
+  const now = hindsight ? between((await view.knownNow()).weeks, first, last).filter(({ whole }) => whole) : [];
+  const [chance] = await view.rows("chances");
+  const limit = chance ? [addDays(then[0]?.date ?? first, -4), addDays(last, 4)].map((date) => ({ date, value: chance.threshold })) : [];
+  const nowcast = between(rows, first, view.week);
+  const traces = [
+    ...weekBars(then, hindsight ? "Known then" : "Reported so far"),
+    ...bands(rows),
+    curve(nowcast, "median", "With late reports", { ...LATE_LOOK, mode: "lines+markers", marker: { size: 6, symbol: "circle-open" } }),
+    curve(between(rows, addDays(view.week, 1), last), "median", "Expected", { mode: "lines+markers", marker: { size: 7 } }),
+    curve(limit, "value", "Threshold", { line: { color: VERMILION, width: 1.5, dash: "dash" } }),
+    dots(now, "Known now"),
+  ];
+  return { traces, rows, counted: [...then, ...now], last };
+}
 
 async function fanChart(view, { hindsight }) {
-  const daily = await view.rows("daily");
-  // The nowcast starts where the counts stop being final.
-  const rows = daily.slice(Math.max(daily.findIndex((row) => row.date > view.week || row.lower_90 < row.upper_90) - 1, 0));
-  const first = addDays(view.week, -daysOfHistory()), last = rows.at(-1)?.date ?? addDays(view.week, 30);
-  const then = between(await view.knownThen(), first, last);
-  const now = hindsight ? between(await view.knownNow(), first, last) : [];
-  const nowcast = between(rows, first, view.week);
-  const seen = [...pluck(then, "value"), ...pluck(now, "value"), ...pluck(rows, "upper_50")];
+  const { byWeek, menus } = view.unit(), first = addDays(view.week, -daysOfHistory(byWeek)), margin = byWeek ? 4 : 1;
+  const { traces, rows, counted, last } = await (byWeek ? weeklyFan : dailyFan)(view, first, hindsight);
+  const seen = [...pluck(counted, "value"), ...pluck(rows, "upper_50")];
   return {
-    traces: [
-      bars(then, hindsight ? "Known then" : "Reported so far"),
-      ...bands(rows),
-      curve(nowcast.length > 1 ? nowcast : [], "mean", "With late reports", { line: { color: BLUE, width: 1.25, dash: "dot" } }),
-      curve(between(rows, addDays(view.week, 1), last), "mean", "Expected"),
-      dots(now, "Known now"),
-    ],
+    traces,
     layout: {
-      height: isNarrow() ? 320 : hindsight ? 380 : 330,
-      xaxis: dateAxis("Date", { range: [addDays(then[0]?.date ?? first, -1), addDays(last, 1)] }),
-      yaxis: cappedAxis("Deaths a day", seen, pluck(rows, "upper_90")),
+      height: isNarrow() ? 340 : hindsight ? 380 : 330,
+      xaxis: dateAxis(byWeek ? "Week ending" : "Date", { range: [addDays(counted[0]?.date ?? first, -margin), addDays(last, margin)] }),
+      yaxis: cappedAxis(`${Noun} a ${byWeek ? "week" : "day"}`, seen, pluck(rows, "upper_90")),
       shapes: [dateLine(view.week)],
     },
     subject: hindsight ? view.subject : "",
+    note: byWeek && view.sparse ? "Drawn by week, because few days have reports." : "",
+    menus,
   };
 }
 
@@ -36,7 +68,7 @@ chart("headline-fan", async () => fanChart(await View.of(TOTAL, DATA.headline, D
 chart("cumulative", async (view) => {
   const rows = await view.rows("cumulative");
   if (!rows.length) return;
-  const shown = (daily) => between(runningTotal(daily), addDays(view.week, -28), rows.at(-1).date);
+  const shown = (known) => between(known.cumulative, addDays(view.week, -28), rows.at(-1).date);
   const edge = (dash) => ({ line: { color: BLUE, width: 1.5, dash } });
   return {
     traces: [
@@ -46,19 +78,31 @@ chart("cumulative", async (view) => {
       curve(rows, "middle", "Middle"),
       dots(shown(await view.knownNow()), "Known now"),
     ],
-    layout: { xaxis: dateAxis(), yaxis: axis("Cumulative deaths", { tickformat: ",~f" }), shapes: [dateLine(view.week)] },
+    layout: { xaxis: dateAxis(), yaxis: axis(`Cumulative ${NOUN}`, { tickformat: ",~f" }), shapes: [dateLine(view.week)] },
     subject: view.subject,
   };
 });
 
+/** The totals that were forecast: of the next 7 and 30 days, or for a weekly target, of each week. */
+async function periods(keys, week) {
+  if (!DATA.weekly) {
+    return (await select("windows", keys, week)).map((row) => ({ ...row, key: row.window_days, days: row.window_days, words: `${row.window_days} days` }));
+  }
+  return (await select("weekly", keys, week)).filter((row) => row.week_ending > week).map((row) => ({
+    ...row, mean: row.median, days: 7, last_date: row.week_ending,
+    key: `week-${Math.ceil((dayNumber(row.week_ending) - dayNumber(week)) / 7)}`,
+    words: `the week to ${day(row.week_ending, "short")}`,
+  }));
+}
+
 chart("models", async (view) => {
-  const all = await select("windows", { region: view.region }, view.week);
+  const all = await periods({ region: view.region }, view.week);
   if (distinct(pluck(all, "model")).length < 2) return;
-  const span = menu("Deaths in", distinct(pluck(all, "window_days")).map((days) => [days, `${days} days`]));
+  const span = menu(`${Noun} in`, distinct(pluck(all, "words")).map((words) => [words, words]));
   // Totals over different regions cannot be compared.
   const leftOut = groupBy(view.region === TOTAL ? await select("left_out", {}, view.week) : [], "model");
   const lacks = (model) => JSON.stringify(pluck(leftOut.get(model) ?? [], "region"));
-  const own = all.filter((row) => row.window_days === span.value);
+  const own = all.filter((row) => row.words === span.value);
   const rows = own.filter((row) => lacks(row.model) === lacks(view.model)).map((row, y) => ({ ...row, y }));
   if (!rows.length) return;
   const traces = [true, false].map((converged) => {
@@ -71,12 +115,12 @@ chart("models", async (view) => {
       hoverinfo: "text",
     });
   });
-  const happened = totalOver(await view.knownNow(), rows[0].last_date, span.value);
+  const happened = (await view.knownNow()).over(rows[0].last_date, rows[0].days);
   if (happened !== null) {
     const ends = [-0.5, rows.length - 0.5].map((y) => ({ happened, y }));
     traces.push(series(ends, "happened", "y", `Known now: ${number(happened)}`, { line: { color: INK, width: 1.5 }, hoverinfo: "skip" }));
   }
-  const xaxis = cappedAxis(`Deaths in ${span.words}`, [happened, ...pluck(rows, "median")], pluck(rows, "upper_90"));
+  const xaxis = cappedAxis(`${Noun} in ${span.words}`, [happened, ...pluck(rows, "median")], pluck(rows, "upper_90"));
   return {
     traces,
     layout: { ...rowsLayout(pluck(rows, "model"), "Model", xaxis), showlegend: true },
@@ -87,7 +131,7 @@ chart("models", async (view) => {
 });
 
 chart("history", async (view) => {
-  let rows = await view.everyWeek("weekly");
+  let rows = (await view.everyWeek("weekly")).filter((row) => row.week_ending > row.week);
   if (view.region === TOTAL) {
     const views = await Promise.all(WEEKS.map((week) => View.of(TOTAL, view.model, week)));
     const alike = pluck(views.filter((other) => String(other.regions) === String(view.regions)), "week");
@@ -97,7 +141,7 @@ chart("history", async (view) => {
   if (forecasts.size < 2) return;
   const now = await view.knownNow(), observed = [];
   for (let date = addDays(rows[0].week_ending, -42); date <= rows.at(-1).week_ending; date = addDays(date, 7)) {
-    observed.push({ date, value: totalOver(now, date, 7) });
+    observed.push({ date, value: now.over(date, 7) });
   }
   const traces = [...forecasts].flatMap(([week, own], n) => {
     const selected = week === view.week, ends = pluck(own, "week_ending");
@@ -120,7 +164,7 @@ chart("history", async (view) => {
     traces,
     layout: {
       xaxis: dateAxis("Week ending"),
-      yaxis: cappedAxis("Deaths a week", pluck(observed, "value"), pluck(rows, "upper_90")),
+      yaxis: cappedAxis(`${Noun} a week`, pluck(observed, "value"), pluck(rows, "upper_90")),
       hovermode: "closest",
     },
     subject: view.subject,
@@ -144,7 +188,7 @@ chart("target", async (view) => {
   const target = targetMenu(pluck(all, "date"));
   if (!target) return;
   const rows = all.filter((row) => row.date === target.value);
-  const happened = runningTotal(await view.knownNow()).find((row) => row.date === target.value)?.value ?? null;
+  const happened = (await view.knownNow()).cumulative.find((row) => row.date === target.value)?.value ?? null;
   const ends = happened === null ? [] : [addDays(rows[0].week, -3), addDays(rows.at(-1).week, 3)];
   return {
     traces: [
@@ -157,7 +201,7 @@ chart("target", async (view) => {
       }),
       curve(ends.map((date) => ({ date, happened })), "happened", "Known now", { line: { color: INK, width: 1.5 } }),
     ],
-    layout: { xaxis: forecastDateAxis(pluck(rows, "week")), yaxis: axis("Cumulative deaths", { tickformat: ",~f" }) },
+    layout: { xaxis: forecastDateAxis(pluck(rows, "week")), yaxis: axis(`Cumulative ${NOUN}`, { tickformat: ",~f" }) },
     subject: view.subject,
     menus: [target],
   };

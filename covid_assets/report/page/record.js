@@ -1,9 +1,11 @@
 // The charts of how the models have done.
 
 // The first few get the looks that are easiest to tell apart.
-const ALL_MODELS = distinct([DATA.headline, ...DATA.ranked, ...DATA.models]).filter((model) => model !== null);
+// Of other teams, only the best few are drawn.
+const PEERS_DRAWN = DATA.ranked.filter((model) => !DATA.models.includes(model)).slice(0, 4);
+const ALL_MODELS = distinct([DATA.headline, ...DATA.ranked, ...DATA.models]).filter((model) => [...DATA.models, ...PEERS_DRAWN].includes(model));
 const ERRORS = [
-  ["wis", "WIS of weekly deaths"],
+  ["wis", `WIS of weekly ${NOUN}`],
   ["log_wis", "WIS on the log scale"],
   ["rmse7", "RMSE over 7 days"],
   ["rmse30", "RMSE over 30 days"],
@@ -29,7 +31,8 @@ function errorAxis(text, traces, side = "y") {
   return largest(peaks) > FAR_WORSE * Math.min(...peaks) ? axis(`${text} (log scale)`, { type: "log", dtick: "D2", minorloglabels: "complete" }) : fromZero(text);
 }
 
-const withLegend = (layout) => ({ height: 380, showlegend: true, ...layout });
+// Long names stack a legend up.
+const withLegend = (layout) => ({ height: 380 + (isNarrow() || PEERS_DRAWN.length ? 12 * ALL_MODELS.length : 0), showlegend: true, ...layout });
 
 /** The menu of the errors that `rows` have; nothing if they have none. */
 function errorMenu(rows) {
@@ -41,7 +44,7 @@ chart("error-by-day", async (view) => {
   const rows = await select("by_day_ahead");
   if (!rows.length) return;
   const traces = byModel(view, rows, "horizon", "mae", { mode: "lines" });
-  const yaxis = errorAxis("Absolute error, deaths a day", traces);
+  const yaxis = errorAxis(`Absolute error, ${NOUN} a day`, traces);
   const floor = yaxis.type === "log" ? Math.min(...pluck(rows, "mae")) / 2 : 0;
   const own = rows.filter((row) => row.model === view.model)
     .map(({ horizon, mae, sd }) => ({ horizon, lower: Math.max(mae - sd, floor), upper: mae + sd }));
@@ -52,7 +55,7 @@ chart("error-by-day", async (view) => {
 
 chart("error-by-horizon", async (view) => {
   const traces = byModel(view, await select("by_week_ahead"), "horizon_weeks", "wis");
-  return traces.length && { traces, layout: withLegend({ xaxis: axis("Weeks ahead", { dtick: 1 }), yaxis: errorAxis("WIS, deaths a week", traces) }) };
+  return traces.length && { traces, layout: withLegend({ xaxis: axis("Weeks ahead", { dtick: 1 }), yaxis: errorAxis(`WIS, ${NOUN} a week`, traces) }) };
 });
 
 chart("error-by-week", async (view) => {
@@ -63,9 +66,9 @@ chart("error-by-week", async (view) => {
 });
 
 chart("error-by-region", async (view) => {
-  const { names, rows, note } = view.someRegions(await select("by_region")), measure = errorMenu(rows);
+  const { regions, names, rows, note } = await view.someRegions("by_region"), measure = errorMenu(rows);
   if (!measure || names.length < 2) return;
-  for (const row of rows) row.y = names.indexOf(row.region);
+  for (const row of rows) row.y = regions.indexOf(row.region);
   const traces = byModel(view, rows, measure.value, "y", { mode: "markers", hoverinfo: "x+name" });
   const layout = rowsLayout(names, "Region", errorAxis(measure.words, traces, "x"));
   return { traces, layout: withLegend({ ...layout, height: layout.height + (isNarrow() ? 19 * traces.length : 50) }), menus: [measure], note };
@@ -79,15 +82,15 @@ chart("calibration", async (view) => {
     yaxis: axis("Weeks at or below it", shares),
     shapes: [{ type: "line", x0: 0, y0: 0, x1: 1, y1: 1, line: rule }],
   });
-  return traces.length && { traces, layout, note: "Above the diagonal, a model forecast too many deaths; below it, too few." };
+  return traces.length && { traces, layout, note: "Above the diagonal, a model forecast too many; below it, too few." };
 });
 
 chart("score-parts", async () => {
   const rows = (await select("score_parts")).filter((row) => row.wis !== null).map((row, y) => ({ ...row, y }));
-  const parts = [["underprediction", "Too few deaths", BLUE], ["dispersion", "Width of the ranges", GREY], ["overprediction", "Too many", ORANGE]];
+  const parts = [["underprediction", `Too few ${NOUN}`, BLUE], ["dispersion", "Width of the ranges", GREY], ["overprediction", "Too many", ORANGE]];
   const traces = parts.map(([part, name, color]) =>
     series(rows, part, "y", name, { type: "bar", orientation: "h", marker: { color }, hoverinfo: "x+name" }));
-  const layout = rowsLayout(pluck(rows, "model"), "Model", axis("WIS, deaths a week"));
+  const layout = rowsLayout(pluck(rows, "model"), "Model", axis(`WIS, ${NOUN} a week`));
   return rows.length && { traces, layout: { ...layout, height: layout.height + 50, barmode: "stack" } };
 });
 
@@ -102,7 +105,7 @@ chart("validation", async (view) => {
     traces,
     layout: withLegend({ xaxis: forecastDateAxis(traces.flatMap(({ x }) => x)), yaxis }),
     menus: [measure, target],
-    note: traces.length ? "" : "That day's deaths are not known yet.",
+    note: traces.length ? "" : `That day's ${NOUN} are not known yet.`,
   };
 });
 

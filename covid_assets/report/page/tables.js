@@ -9,9 +9,10 @@ const isoDate = (days) => new Date(days * DAY_MS).toISOString().slice(0, 10);
 const dayNumber = (date) => Date.parse(date) / DAY_MS;
 const addDays = (date, days) => isoDate(dayNumber(date) + days);
 
-class Table {
-  constructor({ rows = 0, columns = [], digits, decimals } = {}, bytes = null) {
-    Object.assign(this, { length: rows, digits, decimals });
+/** Some regions' rows of a table. */
+class Block {
+  constructor({ rows, columns, digits, decimals }, bytes) {
+    Object.assign(this, { length: rows, first: 10 ** (digits - 1), unit: 10 ** decimals });
     this.columns = columns.map((column, place) => {
       const codes = new Int32Array(rows);
       for (let row = 0, at = 4 * rows * place, code = 0; row < rows; row++, at++) {
@@ -26,24 +27,30 @@ class Table {
     }
   }
 
-  /** The rows, as objects, whose cells equal those of `keys`. */
-  where(keys = {}) {
+  /** Calls `visit` with the number of each row whose cells equal those of `keys`. */
+  each(keys, visit) {
     const tests = this.columns
       .filter(({ name }) => name in keys)
-      .map((column) => [column.codes, this.code(column, keys[column.name])]);
+      .map((column) => ({ codes: column.codes, code: this.code(column, keys[column.name]) }));
+    rows: for (let row = 0; row < this.length; row++) {
+      for (const test of tests) if (test.codes[row] !== test.code) continue rows;
+      visit(row);
+    }
+  }
+
+  /** Those rows, as objects. */
+  where(keys) {
     const found = [];
-    for (let row = 0; row < this.length; row++) {
-      if (!tests.every(([codes, code]) => codes[row] === code)) continue;
+    this.each(keys, (row) => {
       const cells = {};
       for (const column of this.columns) cells[column.name] = this.value(column, column.codes[row]);
       found.push(cells);
-    }
+    });
     return found;
   }
 
-  /** The distinct values of a column of text. */
-  labels(name) {
-    return this.columns.find((column) => column.name === name)?.labels ?? [];
+  column(name) {
+    return this.columns.find((column) => column.name === name);
   }
 
   code({ kind, labels }, value) {
@@ -55,9 +62,10 @@ class Table {
     if (kind === "label") return labels[code];
     if (kind === "integer") return code;
     if (kind === "date") return dates.get(code) ?? dates.set(code, isoDate(code)).get(code);
-    const first = 10 ** (this.digits - 1);
-    const decades = Math.max(Math.floor((Math.abs(code) - first) / (9 * first)), 0);
-    return (Math.sign(code) * (Math.abs(code) - decades * 9 * first) * 10 ** decades) / 10 ** this.decimals;
+    const { first, unit } = this;
+    if (Math.abs(code) < 10 * first) return code / unit;
+    const decades = Math.floor((Math.abs(code) - first) / (9 * first));
+    return (Math.sign(code) * (Math.abs(code) - decades * 9 * first) * 10 ** decades) / unit;
   }
 }
 
@@ -66,16 +74,24 @@ async function unpack(packed) {
   const deflated = new Uint8Array(text.length);
   for (let at = 0; at < text.length; at++) deflated[at] = text.charCodeAt(at);
   const stream = new Response(deflated).body.pipeThrough(new DecompressionStream("deflate"));
-  return new Table(packed, new Uint8Array(await new Response(stream).arrayBuffer()));
+  return new Block(packed, new Uint8Array(await new Response(stream).arrayBuffer()));
 }
 
-/** A table of the whole study, or of one week. One that the page lacks is empty. */
-async function table(name, week) {
-  const packed = DATA.study[name] ?? DATA.forecasts[week]?.[name] ?? DATA.details[week]?.[name];
-  return packed ? (packed.table ??= unpack(packed)) : new Table();
+/** The packed blocks of a table of the whole study, or of one week. One that the page lacks has none. */
+const packedBlocks = (name, week) => DATA.study[name] ?? DATA.forecasts[week]?.[name] ?? DATA.details[week]?.[name] ?? [];
+const labelsIn = (packed, name) => packed.columns.find((column) => column.name === name)?.labels;
+
+/** The distinct values of a column of text. */
+const labels = (name, week, column) => distinct(packedBlocks(name, week).flatMap((packed) => labelsIn(packed, column) ?? []));
+
+/** Only the blocks that can hold rows with these `keys` are ever unpacked. */
+function blocks(name, keys, week) {
+  const holds = (packed) => Object.entries(keys).every(([key, value]) => labelsIn(packed, key)?.includes(value) ?? true);
+  return Promise.all(packedBlocks(name, week).filter(holds).map((packed) => (packed.block ??= unpack(packed))));
 }
 
-const select = async (name, keys, week) => (await table(name, week)).where(keys);
+/** The rows whose cells equal those of `keys`. */
+const select = async (name, keys = {}, week = null) => (await blocks(name, keys, week)).flatMap((block) => block.where(keys));
 const pluck = (rows, name) => rows.map((row) => row[name]);
 const distinct = (values) => [...new Set(values)];
 const largest = (values) => values.reduce((most, value) => Math.max(most, value ?? 0), 0);

@@ -1,51 +1,12 @@
 // One region, model and week, and the counts that go with them.
 
 const TOTAL = "total";
+/** The most populous first. */
 const REGIONS = pluck(DATA.regions, "region");
+const NAMES = new Map([[TOTAL, "Whole area"], ...DATA.regions.map(({ region, name }) => [region, name])]);
 const WEEKS = Object.keys(DATA.forecasts).sort();
-const BY_POPULATION = pluck([...DATA.regions].sort((a, b) => b.population - a.population), "region");
 
-const regionName = (region) => (region === TOTAL ? "Whole area" : region);
-
-/** Daily `{date, value}` added over regions: as known in `week`, or else now. A day that any of them lacks is null. */
-async function addedCounts(signal, regions, week) {
-  const counts = await table("counts"), revisions = week && (await table("revisions", week));
-  const wanted = new Set(regions), keys = regions.length === 1 ? { signal, region: regions[0] } : { signal };
-  let rows = counts.where(keys).filter((row) => wanted.has(row.region));
-  if (revisions) {
-    const latest = new Map(rows.map((row) => [row.date + row.region, row.value]));
-    rows = revisions.where(keys).filter((row) => wanted.has(row.region));
-    for (const row of rows) row.value = row.difference === null ? null : row.difference + (latest.get(row.date + row.region) ?? 0);
-  }
-  const reporting = distinct(pluck(rows, "region")).length;
-  return [...groupBy(rows, "date")]
-    .map(([date, own]) => {
-      const values = pluck(own, "value").filter((value) => value !== null);
-      return { date, value: values.length === reporting ? sum(values) : null };
-    })
-    .sort((a, b) => a.date.localeCompare(b.date));
-}
-
-const COUNTS = new Map();
-
-function counts(signal, regions, week = null) {
-  const key = JSON.stringify([signal, regions, week]);
-  if (!COUNTS.has(key)) COUNTS.set(key, addedCounts(signal, regions, week));
-  return COUNTS.get(key);
-}
-
-const between = (rows, first, last) => rows.filter(({ date }) => first <= date && date <= last);
-
-function runningTotal(rows) {
-  let total = 0;
-  return rows.map(({ date, value }) => ({ date, value: value === null ? null : (total += value) }));
-}
-
-/** The sum of `days` days up to `last`; null unless every one of them has a count. */
-function totalOver(rows, last, days) {
-  const values = pluck(between(rows, addDays(last, 1 - days), last), "value").filter((value) => value !== null);
-  return values.length === days ? sum(values) : null;
-}
+const regionName = (region) => NAMES.get(region);
 
 class View {
   static async of(region, model, week) {
@@ -54,7 +15,8 @@ class View {
     const included = REGIONS.filter((name) => !absent.has(name));
     // A total is only ever set against the counts of the regions that it adds up.
     const regions = region !== TOTAL ? [region] : included.length ? included : REGIONS;
-    return Object.assign(new View(), { region, model, week, leftOut, regions });
+    const sparse = (await select("rhythms", { region }, week)).length > 0;
+    return Object.assign(new View(), { region, model, week, leftOut, regions, sparse });
   }
 
   /** This week's rows of a table, for this model and region unless `keys` say otherwise. */
@@ -68,29 +30,37 @@ class View {
     return weeks.flatMap((rows, n) => rows.map((row) => ({ ...row, week: WEEKS[n] })));
   }
 
-  knownThen(signal = "deaths") {
+  knownThen(signal = DATA.target) {
     return counts(signal, this.regions, this.week);
   }
 
-  knownNow(signal = "deaths") {
+  knownNow(signal = DATA.target) {
     return counts(signal, this.regions);
+  }
+
+  /** Whether to draw weeks, and the menu that lets a reader choose where the counts have days. */
+  unit() {
+    if (DATA.weekly) return { byWeek: true, menus: [] };
+    const own = menu("Draw", [["day", "days"], ["week", "weeks"]], this.sparse ? "week" : "day");
+    return { byWeek: own.value === "week", menus: [own] };
   }
 
   get place() {
     const partial = this.region === TOTAL && this.regions.length < REGIONS.length;
-    return partial ? `${this.regions.length} of ${REGIONS.length} regions` : regionName(this.region);
+    return partial ? `${number(this.regions.length)} of ${number(REGIONS.length)} regions` : regionName(this.region);
   }
 
   get subject() {
     return `${this.place}, ${this.model}`;
   }
 
-  /** Of rows by region, as many as a chart holds: the selected region's and the most populous ones'. */
-  someRegions(rows) {
-    const present = new Set(pluck(rows, "region"));
-    const names = distinct([this.region, ...BY_POPULATION]).filter((name) => name !== TOTAL && present.has(name));
-    const shown = names.slice(0, MOST_ROWS);
-    const note = shown.length < names.length ? `${shown.length} of ${names.length} regions: the most populous, and the one selected.` : "";
-    return { names: shown, rows: rows.filter((row) => shown.includes(row.region)), note };
+  /** A table's rows of as many regions as a chart holds: the selected one and the most populous. */
+  async someRegions(name, keys = {}) {
+    const present = new Set(labels(name, this.week, "region"));
+    const all = distinct([this.region, ...REGIONS]).filter((region) => region !== TOTAL && present.has(region));
+    const found = await Promise.all(all.slice(0, MOST_ROWS).map((region) => select(name, { ...keys, region }, this.week)));
+    const rows = found.flat(), regions = distinct(pluck(rows, "region"));
+    const note = all.length > MOST_ROWS ? `${regions.length} of ${number(all.length)} regions: the most populous, and the one selected.` : "";
+    return { regions, names: regions.map(regionName), rows, note };
   }
 }
