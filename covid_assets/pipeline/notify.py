@@ -52,7 +52,7 @@ def notify_thresholds(study: Study, home: Home) -> str | None:
 def _threshold_message(study: Study, rows: list[dict[str, Any]]) -> dict[str, Any]:
     name = f"{study.name} (simulated data)" if study.simulated else study.name
     lines = [
-        f"{name}: by the forecast of {rows[0]['forecast_date']}, weekly {study.subject.noun} may pass a threshold."
+        f"{name}: weekly {study.subject.noun} may pass a threshold (forecast of {rows[0]['forecast_date']})."
     ]
     for row in rows[:_REGIONS_IN_TEXT]:
         chance = "over 99%" if row["probability"] > 0.99 else f"{row['probability']:.0%}"
