@@ -85,8 +85,9 @@ class Week:
         if mending:
             found = (finding for region in regions for finding in self._adjustments.get(region, ()))
             optional["adjustments"] = tuple(finding for finding in found if finding.signal in values)
-            if target in counts and not (published := stated[target].reindex(days)).equals(counts[target]):
-                optional["unadjusted"] = published
+            if target in counts and self._is_changed(regions):
+                optional["unadjusted"] = stated[target].reindex(days)
+                optional["unadjusted_spans"] = self._counts.spans[target][regions].reindex(days, fill_value=1)
         if "delays" in uses:
             optional["delays"] = own(self.delays if mending else self._plain_delays)
         if "revisions" in uses:
@@ -135,6 +136,12 @@ class Week:
         elif "revisions" in uses:
             parts.append(self._snapshots.digest_as_of(self.day))
         return digest(parts)
+
+    def _is_changed(self, regions: list[str]) -> bool:
+        """Whether the reporting layer has changed the target in any of the regions."""
+        one, other, target = self._counts, self._mended, self._study.target
+        pairs = (one.values, other.values), (one.spans, other.spans)
+        return not all(old[target][regions].equals(new[target][regions]) for old, new in pairs)
 
     def _signals(self, uses: frozenset[str]) -> list[str]:
         """The target, then the other signals that had been published and are asked for."""

@@ -5,12 +5,13 @@
 
 from covid_assets.models.interface import Forecast, Known
 from covid_assets.reporting.layer import Mended, Published, mend, mend_indicator
+from covid_assets.reporting.plausibility import IMPLAUSIBLE, judged
 from covid_assets.reporting.restatements import without_restatements
 from covid_assets.reporting.tails import LATE_REPORTS_UNKNOWN
+from covid_assets.reporting.timing import as_reported
 
 #: Raise it when a change to `guard` changes results: stored fits then become stale.
-VERSION = 1
-IMPLAUSIBLE = frozenset({"far above the recent pace", "far below the recent pace"})
+VERSION = 2
 
 __all__ = [
     "IMPLAUSIBLE",
@@ -26,5 +27,8 @@ __all__ = [
 
 
 def guard(known: Known, forecast: Forecast) -> Forecast:
-    """The forecast, with what is implausible in it flagged."""
-    return forecast
+    """The forecast with what is implausible flagged or withheld, and `predicted` as it will be reported."""
+    if not len(forecast.regions):
+        return forecast
+    forecast = judged(known, forecast)
+    return forecast if known.members or not len(forecast.regions) else as_reported(known, forecast)

@@ -2,9 +2,9 @@
 
 from math import sqrt
 
-from covid_assets.reporting.ledger import Ledger, Pace, Report, after, before, pace_of
+from covid_assets.reporting.ledger import Ledger, Pace, Report, after, before, daily_mean, pace_of
 
-BACKLOG, SUDDEN_RISE = "backlog", "sudden rise"
+BACKLOG, UNCONFIRMED, SUDDEN_RISE = "backlog", "likely backlog", "sudden rise"
 
 #: A backlog is this many times what its days lead one to expect, and twice an ordinary week's largest report.
 _OVER_DUE, _OVER_LARGEST = 2.5, 2
@@ -76,7 +76,7 @@ def _level(nearest_first: list[Report]) -> float:
     elif len(near) == 3:
         rates = [report.total / report.days for report in near]
         return max(sorted(rates)[1], rates[0] if near[0].days >= 5 else 0)
-    return sum(report.total for report in near) / max(sum(report.days for report in near), 1)
+    return daily_mean(near)
 
 
 def _goes_on(report: Report, previous: Report, later: list[Report]) -> bool:
@@ -95,4 +95,5 @@ def _note(ledger: Ledger, report: Report, pace: Pace, *, is_last: bool) -> None:
         + (": if the next one is as high, it is a real rise." if is_last else ".")
     )
     large = report.total - due >= max(7 * pace.daily, 20)
-    ledger.note(BACKLOG, report, None, detail, ledger.bears_on_forecast(report) and (large or is_last))
+    serious = ledger.bears_on_forecast(report) and (large or is_last)
+    ledger.note(UNCONFIRMED if is_last else BACKLOG, report, None, detail, serious)

@@ -1,6 +1,8 @@
 """Negative counts: a slip that was put right, or a correction of earlier days. Neither is a fall."""
 
-from covid_assets.reporting.ledger import Ledger, Report, before, joined, pace_of
+from math import sqrt
+
+from covid_assets.reporting.ledger import Ledger, Pace, Report, before, joined, pace_of
 
 #: A slip and its reversal are at most this many days apart.
 _SLIP_DAYS = 15
@@ -22,7 +24,7 @@ def mend_corrections(ledger: Ledger) -> None:
 
 
 def _reversal(reports: list[Report], index: int) -> int | None:
-    """The nearest report that undoes the fall at `index`, and is far too large to be an ordinary one."""
+    """The nearest report that undoes the fall at `index`."""
     fall = reports[index]
     if fall.total >= -_FEW:
         return None
@@ -35,9 +37,19 @@ def _reversal(reports: list[Report], index: int) -> int | None:
         pace = pace_of(before(reports, min(index, other)))
         whole = joined(between)
         unbroken = whole.days == sum(part.days for part in between)
-        if unbroken and whole.total >= 0 and (pace is None or report.total > 1.5 * pace.largest):
+        # Ordinary reports between the two are worth more than their sum.
+        if unbroken and sum(part.total > 0 for part in between) <= 2 and _cancels(report, whole, pace):
             return other
     return None
+
+
+def _cancels(rise: Report, whole: Report, pace: Pace | None) -> bool:
+    """Whether a rise is no ordinary report, and leaves what was due, give or take one report."""
+    if pace is None:
+        return 0 <= whole.total < rise.total / 2
+    due = pace.daily * whole.days
+    least, most = max(due / 2 - pace.largest, 0), 1.25 * (due + pace.largest) + 3 * sqrt(due + 1)
+    return rise.total > 2 * pace.largest and least <= whole.total <= max(most, rise.total / 20)
 
 
 def _cancel(ledger: Ledger, first: int, last: int) -> int:

@@ -10,7 +10,8 @@ from covid_assets.reporting.backlogs import mend_backlogs
 from covid_assets.reporting.corrections import mend_corrections
 from covid_assets.reporting.hidden import likely_counts
 from covid_assets.reporting.ledger import LISTED_DAYS, Ledger, Report, joined
-from covid_assets.reporting.rhythm import in_lumps, note_rhythm
+from covid_assets.reporting.lumps import mend_lumps
+from covid_assets.reporting.rhythm import in_lumps, note_disorder, note_rhythm
 from covid_assets.reporting.silences import frozen_repeats, mend_silences
 from covid_assets.reporting.tails import incomplete_days, set_tail_aside
 from covid_assets.reporting.unplaced import mend_moved
@@ -86,15 +87,15 @@ def mend(published: Published) -> Mended:
 
 
 def _mend_region(ledger: Ledger, lumpy: np.ndarray, incomplete: int) -> None:
-    stated_spans = {(report.first, report.last) for report in ledger.reports[-LISTED_DAYS:]}
+    stated_spans = {(report.first, report.last) for report in ledger.reports if report.last > report.first}
     set_tail_aside(ledger, incomplete)
     mend_corrections(ledger)
     mend_silences(ledger, lumpy)
     mend_backlogs(ledger)
+    mend_lumps(ledger, stated_spans)
+    note_disorder(ledger)
     # A rhythm that the feed itself states is no finding.
-    if any((report.first, report.last) not in stated_spans for report in ledger.reports[-4:]) or (
-        ledger.reports and lumpy[ledger.reports[-1].last]
-    ):
+    if any(report.days > 1 and report[:2] not in stated_spans for report in ledger.reports[-7:]):
         note_rhythm(ledger)
 
 

@@ -43,6 +43,8 @@ class Ledger:
     def __post_init__(self) -> None:
         #: The last day that the feed speaks for.
         self.end = self.reports[-1].last
+        #: The reports that something was found in.
+        self.noted: list[tuple[str, Report]] = []
 
     @property
     def noun(self) -> str:
@@ -60,6 +62,7 @@ class Ledger:
 
     def note(self, kind: str, report: Report, used: float | None, detail: str, serious: bool = False) -> None:
         if self.end - report.last < LISTED_DAYS:
+            self.noted.append((kind, report))
             day = self.day(report.last)
             self.findings.append(
                 Adjustment(self.region, self.signal, day, kind, report.total, used, detail, bool(serious))
@@ -71,33 +74,46 @@ def joined(reports: list[Report]) -> Report:
 
 
 class Pace(NamedTuple):
-    """What some reports lead one to expect. One odd report among them changes neither figure much."""
+    """What some reports lead one to expect."""
 
     #: The count of a day.
     daily: float
     #: The largest report of an ordinary week.
     largest: float
     #: The nearest week's pace over that of the week beyond it.
-    growth: float
+    growth: float = 1.0
 
 
-def pace_of(nearest_first: list[Report]) -> Pace | None:
-    """From up to three blocks of a week or more each. The nearest counts, unless it is the highest."""
-    blocks, total, days, largest = [], 0.0, 0, 0.0
+def weeks_of(nearest_first: list[Report], most: int) -> list[Pace]:
+    """The paces of blocks of whole reports, each a week or more."""
+    blocks: list[Pace] = []
+    total, days, largest = 0.0, 0, 0.0
     for first, last, count in nearest_first:
         total, days, largest = total + count, days + last - first + 1, max(largest, count)
         if days >= 7:
-            blocks.append((total / days, largest, days))
+            blocks.append(Pace(total / days, largest))
             total, days, largest = 0.0, 0, 0.0
-            if len(blocks) == 3:
+            if len(blocks) == most:
                 break
-    if not blocks:
-        return Pace(total / days, largest, 1.0) if days >= 3 else None
-    middle = (len(blocks) - 1) // 2
-    usual = sorted(block[0] for block in blocks)[middle]
-    daily = min(blocks[0][0], usual)
-    largest = sorted(block[1] for block in blocks)[middle] * (daily / usual if usual else 1)
-    return Pace(daily, largest, (blocks[0][0] + 0.5) / (blocks[:2][-1][0] + 0.5))
+    return blocks
+
+
+def daily_mean(reports: list[Report]) -> float:
+    return sum(report.total for report in reports) / max(sum(report.days for report in reports), 1)
+
+
+def pace_of(nearest_first: list[Report]) -> Pace | None:
+    """The nearest week's, or the median of three if that is lower: one odd report cannot raise it."""
+    if not (weeks := weeks_of(nearest_first, 3)):
+        enough = sum(report.days for report in nearest_first) >= 3
+        return (
+            Pace(daily_mean(nearest_first), max(report.total for report in nearest_first)) if enough else None
+        )
+    middle = (len(weeks) - 1) // 2
+    usual = sorted(week.daily for week in weeks)[middle]
+    daily = min(weeks[0].daily, usual)
+    largest = sorted(week.largest for week in weeks)[middle] * (daily / usual if usual else 1)
+    return Pace(daily, largest, (weeks[0].daily + 0.5) / (weeks[:2][-1].daily + 0.5))
 
 
 def before(reports: list[Report], index: int) -> list[Report]:

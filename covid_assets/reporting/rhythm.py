@@ -4,6 +4,10 @@ import numpy as np
 
 from covid_assets.reporting.ledger import RECENT_DAYS, Ledger, Report, before, joined
 
+DISORDER = "irregular reports"
+
+_FAULTS = frozenset({"catch-up", "gap", "correction", "backlog", "short report"})
+_DISORDER_DAYS = 21
 _WINDOW_DAYS = 56
 #: Chance leaves a window this many days short of its expected days with a count about once in 100,000.
 _DAYS_SHORT = 12
@@ -67,6 +71,22 @@ def note_rhythm(ledger: Ledger) -> None:
         ledger.note("rhythm changed", whole, whole.total, detail, ledger.is_target and _newly_seldom(latest))
     elif now != "daily":
         ledger.note("rhythm", whole, whole.total, f"Reports of {ledger.noun} come {now}. {reading}")
+
+
+def note_disorder(ledger: Ledger) -> None:
+    """Each fault is mended on the trust that the reports around it are sound. Say so if few of them are."""
+    first = ledger.end - _DISORDER_DAYS + 1
+    faults = [report for kind, report in ledger.noted if kind in _FAULTS and report.last >= first]
+    faults = [report for report in faults if abs(report.total) >= 20 or report.days >= 7]
+    days = {day for report in faults for day in range(max(report.first, first), report.last + 1)}
+    if ledger.is_target and len(faults) >= 2 and 2 * len(days) > _DISORDER_DAYS:
+        detail = (
+            f"The reports of {ledger.noun} have had {len(faults)} faults since {ledger.day(first)}, which "
+            f"touch {len(days)} of those days. How many belong to which days is uncertain."
+        )
+        ledger.note(
+            DISORDER, Report(first, ledger.end, sum(fault.total for fault in faults)), None, detail, True
+        )
 
 
 def _newly_seldom(latest: list[Report]) -> bool:

@@ -29,7 +29,7 @@ def mend_silences(ledger: Ledger, lumpy: np.ndarray) -> None:
             index += 1
             continue
         earlier = before(mended, len(mended))
-        pace = pace_of(earlier) or Pace(0.0, 0.0, 1.0)
+        pace = pace_of(earlier) or Pace(0.0, 0.0)
         stop = _end_of_quiet(ledger, index, pace)
         if stop == index:
             _add(mended, report, pace, usual_wait(earlier) if in_lumps else 1)
@@ -117,7 +117,7 @@ def _mend_quiet(
     elif unreported(pace._replace(daily=min(pace.daily, 2 * whole.total / whole.days))) or (
         _is_lump(stated, stop, quiet, pace)
     ):
-        mended.append(whole)
+        _add(mended, whole, pace, wait)
         if unusual and whole.total >= 2 * _SURELY_SOME:
             detail = (
                 f"After {quiet.days} days without a report, the {whole.total:,.0f} {ledger.noun} of "
@@ -147,12 +147,11 @@ def _is_lump(stated: list[Report], index: int, quiet: Report, pace: Pace) -> boo
 
 
 def _add(mended: list[Report], report: Report, pace: Pace, wait: int) -> None:
-    """Add a report that follows no zeros. One that is as large as a whole wait's did not come from a day."""
-    if wait >= 5 and 2 * report.days < wait and report.total > 2 * pace.daily * report.days:
-        if (missing := report.first - mended[-1].last - 1) > 0:
-            report = report._replace(first=report.first - min(missing, wait - report.days))
-        elif report.total <= 2 * pace.largest and mended[-1].days >= 5:
-            report = joined([mended.pop(), report])
+    """Add a report. One that comes well before it is due, and is too large for its days, tops up the last."""
+    early = wait >= 5 and 3 * report.days < 2 * wait and report.total > 1.7 * pace.daily * report.days
+    adjoins = early and mended[-1].last + 1 == report.first and mended[-1].days >= 3
+    if adjoins and report.total <= 2 * pace.largest and mended[-1].days + report.days <= 1.5 * wait:
+        report = joined([mended.pop(), report])
     mended.append(report)
 
 

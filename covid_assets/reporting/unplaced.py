@@ -8,6 +8,8 @@ import pandas as pd
 from covid_assets.reporting.ledger import Ledger, Report
 from covid_assets.reporting.silences import AWAITED, OVERDUE
 
+MOVED = "counts moved"
+
 _LONGEST_DAYS, _BEFORE_DAYS = 90, 28
 _FEWEST = 20
 #: A region has lost counts if it is down to this share of its earlier pace.
@@ -39,10 +41,10 @@ def mend_moved(ledgers: list[Ledger], daily: pd.DataFrame, unplaced: pd.DataFram
             detail = (
                 f"Since {ledger.day(onset)}, {came[ledger.region]:,.0f} {ledger.noun} have been reported "
                 f"where about {due[ledger.region]:,.0f} were due, while {excess:,.0f} more than usual went "
-                f'to rows that are no region, such as "{place}". Those days are read as missing, not as a fall.'
+                f'to rows that are no region, such as "{place}". Those days are read as missing.'
             )
             moved = Report(onset, ledger.end, float(came[ledger.region]))
-            ledger.note("counts moved", moved, None, detail, serious=True)
+            ledger.note(MOVED, moved, None, detail, serious=True)
 
 
 def _lasting_rise(counts: np.ndarray) -> tuple[int, float] | None:

@@ -1,15 +1,31 @@
--- Counts, in any snapshot, of at least 20 and over $backlog_factor times the mean of the 14 days before.
-WITH usual AS (
-    SELECT
-        signal, region, date,
-        avg(greatest(value, 0)) FILTER (value IS NOT NULL) OVER fortnight AS usual_day,
-        count(value) OVER fortnight AS days
+-- Current counts of at least 20 that are over $backlog_factor times both what the days since the last report
+-- lead one to expect, and an ordinary report of the five weeks before. So no rhythm of reporting is a backlog.
+WITH current AS (
+    SELECT signal, region, date, value, days
     FROM observed_as_of(DATE '9999-12-31')
-    WINDOW fortnight AS (PARTITION BY signal, region ORDER BY date ROWS BETWEEN 14 PRECEDING AND 1 PRECEDING)
+    SEMI JOIN (FROM signals WHERE kind = 'count') USING (signal)
+    WHERE value IS NOT NULL
+),
+compared AS (
+    SELECT
+        *,
+        sum(greatest(value, 0)) OVER weeks / sum(days) OVER weeks AS usual_day,
+        quantile_cont(value, 0.75) FILTER (value > 0) OVER weeks AS usual_report,
+        sum(days) OVER weeks AS days_seen,
+        date - max(date) FILTER (value > 0) OVER weeks AS waited,
+        lead(value) OVER (PARTITION BY signal, region ORDER BY date) AS next_value
+    FROM current
+    WINDOW weeks AS (
+        PARTITION BY signal, region ORDER BY date RANGE BETWEEN INTERVAL 35 DAYS PRECEDING AND INTERVAL 1 DAY PRECEDING
+    )
 )
-SELECT signal, region, date, max(value) AS value, round(usual_day, 1) AS usual_day, min(as_of) AS first_seen
-FROM observation_changes
-JOIN usual USING (signal, region, date)
-WHERE as_of >= $since AND usual.days >= 7 AND value >= 20 AND value > $backlog_factor * usual_day
-GROUP BY signal, region, date, usual.usual_day
+SELECT signal, region, date, compared.value, round(usual_day, 1) AS usual_day, min(as_of) AS first_seen
+FROM compared
+JOIN observation_changes USING (signal, region, date, value)
+WHERE days_seen >= 7 AND compared.value >= 20
+    AND compared.value > $backlog_factor * greatest(usual_day * coalesce(waited, 1), usual_report)
+    -- A count that the next one matches is a rise.
+    AND coalesce(next_value, 0) < compared.value / 2
+GROUP BY ALL
+HAVING first_seen >= $since
 ORDER BY date DESC, signal, region;
