@@ -1,9 +1,10 @@
 -- Whole weeks of the truth, and their total where every region has the week.
 WITH weeks AS (
-    SELECT date + (6 - dayofweek(date))::INTEGER AS target_end_date, region AS location, sum(deaths) AS observation
-    FROM truth
+    -- As in weekly_truth.sql.
+    SELECT middle + (6 - dayofweek(middle))::INTEGER AS target_end_date, region AS location, sum(deaths) AS observation
+    FROM (SELECT *, date - days // 2 AS middle FROM truth WHERE deaths IS NOT NULL)
     GROUP BY ALL
-    HAVING count(deaths) = 7
+    HAVING sum(days) = 7
 )
 SELECT target_end_date, location, $target AS target, observation FROM weeks
 UNION ALL

@@ -1,20 +1,29 @@
 """From `covid.duckdb` to a hub's folders."""
 
 import json
-import re
+import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from covid_assets.csv_output import as_text, write_csv
+from covid_assets.csv_output import as_text
 from covid_assets.errors import UserError
-from covid_assets.hubverse.config import TARGET, hub_config
+from covid_assets.hubverse.config import hub_config, target_id
+from covid_assets.hubverse.selection import (
+    abbreviation,
+    check_team,
+    frame,
+    model_output,
+    provenance,
+    write_table,
+)
 from covid_assets.outputs import TOTAL
-from covid_assets.store.database import sql_file
+from covid_assets.signals import Subject
 
 # Lists what an export wrote, so that the next one removes those files and no others.
 _MANIFEST = ".covid-assets-export.json"
@@ -26,6 +35,9 @@ class Exported:
     files: int
     #: By reason, how many forecasts (of a model, date and location) were not written.
     withheld: dict[str, int]
+    #: How many of the files hold forecasts that were not issued in their own week.
+    backtests: int = 0
+    notes: list[str] = field(default_factory=list)
 
 
 def export_hub(
@@ -36,77 +48,87 @@ def export_hub(
     models: Sequence[str] | None = None,
     file_format: str = "csv",
     include_unconverged: bool = False,
+    saturday_origin: bool = False,
 ) -> Exported:
     """Write the hub into `folder`, which must be new, empty or an earlier export."""
-    if not re.fullmatch(r"[A-Za-z0-9_]{1,32}", team):
-        raise UserError(f"a hub's team name has at most 32 letters, digits and underscores, unlike {team!r}")
+    check_team(team)
     earlier = _earlier_files(folder)
-    rows, withheld = _model_output(database, models, include_unconverged)
+    subject = Subject(*database.sql("SELECT target, disease FROM study").fetchall()[0])
+    rows, withheld = model_output(database, target_id(subject), models, include_doubtful=include_unconverged)
+    made = provenance(database, rows)
+    if saturday_origin:
+        for table in (rows, made):
+            table["origin_date"] = table["origin_date"].map(
+                lambda day: day - timedelta(days=(day.weekday() + 2) % 7)
+            )
     folder.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".export-", dir=folder.parent) as scratch:
-        _write_hub(database, rows, Path(scratch), team, file_format)
-        _move_in(Path(scratch), folder, earlier)
+        hub = Path(scratch)
+        _write_hub(database, rows, hub, subject, team, file_format, saturday_origin)
+        write_table(made, hub / "auxiliary-data" / "provenance.csv")
+        for path in (hub / "hub-config" / "admin.json", *hub.glob("model-metadata/*")):
+            _keep_edits(path, folder / path.relative_to(hub))
+        _move_in(hub, folder, earlier)
     files = len(rows[["model", "origin_date"]].drop_duplicates())
-    return Exported(list(rows["model"].unique()), files, withheld)
+    return Exported(list(rows["model"].unique()), files, withheld, int((~made["in_real_time"]).sum()))
 
 
-def _model_output(
-    database: DuckDBPyConnection, models: Sequence[str] | None, include_unconverged: bool
-) -> tuple[pd.DataFrame, dict[str, int]]:
-    parameters = {"target": TARGET, "include_unconverged": include_unconverged}
-    rows = _frame(database, "hub_model_output", parameters)
-    present = list(rows["model"].unique())
-    if unknown := [name for name in models or () if name not in present]:
-        raise UserError(f"{unknown[0]!r} has no weekly forecasts here; these have: {', '.join(present)}")
-    rows = rows[rows["model"].isin(models or present)]
-    withheld = rows.drop_duplicates(["model", "origin_date", "location"])["withheld"].value_counts().to_dict()
-    rows = rows[rows["withheld"].isna()].drop(columns="withheld")
-    if rows.empty:
-        raise UserError(
-            f"there is nothing to export: {', or '.join(withheld) or 'no whole week was forecast'}"
-        )
-    if rows["model"].str.replace("-", "_").nunique() < rows["model"].nunique():
-        raise UserError("two models' names differ only in - and _, which a hub cannot tell apart")
-    return rows, withheld
-
-
-def _frame(database: DuckDBPyConnection, query: str, parameters: dict[str, object]) -> pd.DataFrame:
-    return database.execute(sql_file(query), parameters).df(date_as_object=True)
+def _keep_edits(draft: Path, existing: Path) -> None:
+    """What a user has filled in stays, unless the schema refuses it. A file that is not JSON stays whole."""
+    if not existing.is_file():
+        return
+    try:
+        theirs = {
+            key: value for key, value in json.loads(existing.read_bytes()).items() if value not in ({}, "UTC")
+        }
+    except (ValueError, AttributeError):
+        shutil.copyfile(existing, draft)
+        return
+    ours = json.loads(draft.read_bytes())
+    if "file_format" in ours and isinstance(theirs.get("file_format"), list):
+        theirs["file_format"] += [name for name in ours["file_format"] if name not in theirs["file_format"]]
+    _write_json(draft, ours | theirs)
 
 
 def _write_hub(
-    database: DuckDBPyConnection, rows: pd.DataFrame, hub: Path, team: str, file_format: str
+    database: DuckDBPyConnection,
+    rows: pd.DataFrame,
+    hub: Path,
+    subject: Subject,
+    team: str,
+    file_format: str,
+    saturday_origin: bool,
 ) -> None:
     name, simulated, timezone = database.execute("SELECT name, simulated, timezone FROM study").fetchall()[0]
     data = f"{name} (simulated data)" if simulated else name
     for model, forecasts in rows.groupby("model"):
-        # A hub's model id has one hyphen, between the team and the model.
-        abbreviation = ("simulated_" if simulated else "") + str(model).replace("-", "_")
-        model_id = f"{team}-{abbreviation}"
-        metadata = {"team_abbr": team, "model_abbr": abbreviation, "model_id": model_id, "data_inputs": data}
+        short = abbreviation(str(model), simulated=simulated)
+        model_id = f"{team}-{short}"
+        metadata = {"team_abbr": team, "model_abbr": short, "model_id": model_id, "data_inputs": data}
         _write_json(hub / "model-metadata" / f"{model_id}.yml", metadata)  # JSON is YAML
         for day, week in forecasts.drop(columns="model").groupby("origin_date"):
-            _write_table(week, hub / "model-output" / model_id / f"{day}-{model_id}.{file_format}")
+            write_table(week, hub / "model-output" / model_id / f"{day}-{model_id}.{file_format}")
 
-    truth = _frame(database, "hub_target_data", {"target": TARGET})
-    _write_table(truth, hub / "target-data" / f"time-series.{file_format}")
+    truth = frame(database, "hub_target_data", {"target": target_id(subject)})
+    write_table(truth, hub / "target-data" / f"time-series.{file_format}")
     oracle = truth[truth["target_end_date"].isin(rows["target_end_date"])]
     oracle = oracle.rename(columns={"observation": "oracle_value"})
-    _write_table(oracle, hub / "target-data" / f"oracle-output.{file_format}")
+    write_table(oracle, hub / "target-data" / f"oracle-output.{file_format}")
 
     regions = [region for (region,) in database.execute("SELECT region FROM regions").fetchall()]
     locations = [as_text(region) if file_format == "csv" else region for region in (*regions, TOTAL)]
-    config = hub_config(rows, locations, name=data, team=team, timezone=timezone, file_format=file_format)
+    config = hub_config(
+        rows,
+        locations,
+        name=data,
+        team=team,
+        timezone=timezone,
+        file_format=file_format,
+        subject=subject,
+        saturday_origin=saturday_origin,
+    )
     for file, content in config.items():
         _write_json(hub / "hub-config" / file, content)
-
-
-def _write_table(rows: pd.DataFrame, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if path.suffix == ".csv":
-        write_csv(rows, path)
-    else:
-        rows.to_parquet(path, index=False)
 
 
 def _write_json(path: Path, content: object) -> None:

@@ -2,6 +2,7 @@ import json
 from datetime import date
 
 import hubdata
+import jsonschema
 import pandas as pd
 import pytest
 from hubdata.create_target_data_schema import TargetType
@@ -11,6 +12,7 @@ from covid_assets.feeds import FeedSettings, read_feed
 from covid_assets.simulation import simulate, write_study
 from covid_assets.store.database import open_read_only
 from tests.backtesting import backtest
+from tests.studies import SHARED
 
 PLUGIN = """
 from dataclasses import replace
@@ -129,3 +131,30 @@ def test_bad_options_write_nothing(home, tmp_path, capsys, options, message):
     assert export(home, tmp_path / "hub", *options) == 1
     assert message in capsys.readouterr().err
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not (SHARED / "cdc-hub").exists(), reason="the hubverse's schemas are not here")
+@pytest.mark.parametrize("options", [[], ["--saturday-origin"]])
+def test_the_configuration_meets_the_hubverses_schemas(home, tmp_path, options):
+    export(home, tmp_path, *options)
+    for name in ("admin", "tasks", "target-data"):
+        schema = json.loads((SHARED / "cdc-hub" / f"{name}-schema.json").read_text())
+        jsonschema.validate(json.loads((tmp_path / "hub-config" / f"{name}.json").read_text()), schema)
+
+
+def test_with_a_saturday_origin_horizons_count_whole_weeks(home, tmp_path):
+    export(home, tmp_path, "--saturday-origin")
+    rows = hubdata.connect_hub(tmp_path).to_table().to_pandas()
+    days = (pd.to_datetime(rows["target_end_date"]) - pd.to_datetime(rows["origin_date"])).dt.days
+    assert days.tolist() == (7 * rows["horizon"]).tolist()
+
+
+def test_a_second_export_keeps_the_users_edits_and_backtests_are_labelled(home, tmp_path):
+    export(home, tmp_path)
+    admin = tmp_path / "hub-config" / "admin.json"
+    edited = json.loads(admin.read_text()) | {"contact": {"name": "Epidemiology"}, "name": "Our hub"}
+    admin.write_text(json.dumps(edited))
+    export(home, tmp_path, "--format", "parquet")
+    assert json.loads(admin.read_text()) == edited | {"file_format": ["csv", "parquet"]}
+    made = pd.read_csv(tmp_path / "auxiliary-data" / "provenance.csv")
+    assert made["in_real_time"].tolist() == [False] * 4
