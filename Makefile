@@ -5,7 +5,7 @@ PIP_FLAGS ?=
 # Dagster starts many processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint constraints
+.PHONY: install demo quick test lint constraints
 
 install: .venv/.installed
 
@@ -17,7 +17,12 @@ install: .venv/.installed
 demo: install
 	$(BIN)/covid-assets demo
 
-test: install
+# A DuckDB 1.x client, for the test that one can read our database.
+.venv/duckdb-1: | .venv/.installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS) --no-deps --target $@ \
+		"duckdb==1.2.2; python_version < '3.14'" "duckdb==1.4.5; python_version >= '3.14'"
+
+test: install .venv/duckdb-1
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: install

@@ -17,11 +17,14 @@ COMMANDS = {
     "ui": "serve Dagster's UI, and run its schedules and sensors",
     "sql": "query the outputs",
     "report": "write the report, one HTML page that opens offline",
-    "export": "write the weekly forecasts and their truth as a hubverse hub",
+    "export": "write the weekly forecasts as a hubverse hub, or as submissions to one",
     "tripod": "relate unreported infections, unreported deaths and true mortality",
     "inspect": "print the rows that a feed file yields",
     "init": "look at your files and write a commented study",
     "check": "say what a study would read, reject and fit",
+    "backup": "write the home as one archive, even while the service runs",
+    "restore": "make a new home from a backup",
+    "drop-snapshot": "stop using a snapshot that the home keeps, after saying what will change",
     "install-cmdstan": "download and build CmdStan, the optional second Stan engine",
 }
 

@@ -61,6 +61,7 @@ class Checks(Section):
 class Operations(Section):
     cores: int | None = Field(default=None, ge=1, description="by default, all that the process may use")
     keep_draws_weeks: int = Field(default=26, ge=1)
+    threshold_chance: float = Field(default=0.5, gt=0, le=1, description="from which the webhook tells of it")
     webhook: Annotated[str, AfterValidator(secure_url)] | None = None
 
 

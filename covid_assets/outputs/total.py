@@ -46,9 +46,7 @@ def total_tables(
     coverage["included"] = coverage["region"].isin([str(name) for part in parts for name in part["regions"]])
     tables = {"total_regions": keyed(coverage, model, forecast_date)}
     if parts:
-        # Fits of format 1 have no weekly nowcast.
-        held = [name for name in _COUNTS if all(name in part for part in parts)]
-        counts = {name: np.sum([part[name] for part in parts], axis=0) for name in held}
+        counts = {name: np.sum([part[name] for part in parts], axis=0) for name in _COUNTS}
         tables |= summarise(
             Draws(forecast_date, [TOTAL], estimates=_added_estimates(parts), **counts),
             model,

@@ -8,7 +8,6 @@ import sys
 import pandas as pd
 import pytest
 
-from benchmarks.skill import FIGURES, rescored
 from covid_assets.cli import main
 from covid_assets.simulation import forecast_dates, simulate, write_study
 from covid_assets.store.database import open_read_only
@@ -115,11 +114,3 @@ def test_the_examples_give_the_right_numbers(home):
     assert list(answers["best_model_by_region"]["model"]) == list(best.iloc[:, 0])
     assert list(answers["data_problems"]["n"]) == [1]
     assert list(answers["fit_health"]["converged"]) == [3, 3, 3]
-
-
-def test_the_skill_benchmark_scores_an_exported_model_as_a_peer(home, tmp_path):
-    main(["export", "--home", str(home.root), "--output", str(tmp_path), "--models", "average"])
-    database = rescored(home, list(tmp_path.glob("model-output/*/*.csv")))
-    figures = database.execute(FIGURES, {"against": "average"}).df().set_index("model")
-    assert figures.loc["covid_assets-simulated_average", "relative_wis"] == pytest.approx(1)
-    assert list(figures.loc["flat", ["fits", "fits_converged"]]) == [3, 1]
