@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from covid_assets.commands.reading import printable, rejection_lines
 
 if TYPE_CHECKING:
+    from covid_assets.feeds import Regions
     from covid_assets.pipeline.checks import Finding
     from covid_assets.pipeline.project import Project
 
@@ -27,21 +28,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from covid_assets.errors import UserError
     from covid_assets.pipeline.checks import check_data
+    from covid_assets.pipeline.collect import study_regions
+    from covid_assets.pipeline.cost import estimate
     from covid_assets.pipeline.project import Project
     from covid_assets.store.home import Home
     from covid_assets.study import load_study
 
     study = load_study(args.study)
     with tempfile.TemporaryDirectory(prefix="covid-assets-", ignore_cleanup_errors=True) as folder:
+        regions = study_regions(study, Home.at(folder))
+        cost = estimate(study, regions.table)
         project = Project(study, Home.at(folder))
         findings = check_data(study, project.snapshots)
-        print(f"{study.name}{' (SIMULATED DATA)' if study.simulated else ''}")
+        print(f"{study.name}{' (SIMULATED DATA)' if study.simulated else ''}: {study.subject}")
         for title, lines in (
-            ("Regions", _regions(project)),
+            ("Regions", _regions(regions)),
             ("Read", _files(project)),
             ("Counts", _counts(project)),
             ("Checks", _findings(findings)),
-            ("To fit", _fits(project)),
+            ("To fit", [*_fits(project), str(cost)]),
         ):
             print(f"\n{title}", *(f"  {printable(line)}" for line in lines), sep="\n")
         project.snapshots.connection.close()
@@ -55,12 +60,9 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:_SHOWN]) + more
 
 
-def _regions(project: Project) -> Iterator[str]:
-    from covid_assets.pipeline.collect import study_regions
-
-    regions = study_regions(project.study, project.home)
+def _regions(regions: Regions) -> Iterator[str]:
     table = regions.table
-    yield f"{len(table):,}, with {table['population'].sum():,} people: {_some(list(table.index))}"
+    yield f"{len(table):,}, with {table['population'].sum():,} people: {_some(list(table['name']))}"
     yield from regions.notes
 
 
@@ -81,7 +83,8 @@ def _files(project: Project) -> Iterator[str]:
             several=len(alike) > 1,
         )
         notes = list(dict.fromkeys(note for notes in alike["notes"] for note in notes))
-        yield from (f"  {line}" for line in (*rejection_lines(rows, examples=1), *notes[: 2 * _SHOWN]))
+        notes = notes[: 2 * _SHOWN] + [note for note in notes[2 * _SHOWN :] if note.endswith("scored.")]
+        yield from (f"  {line}" for line in (*rejection_lines(rows, examples=1), *notes))
 
 
 def _counts(project: Project) -> Iterator[str]:
@@ -93,7 +96,8 @@ def _counts(project: Project) -> Iterator[str]:
     totals = project.snapshots.observed(date.max).groupby("signal")["value"].sum()
     for signal, first, last, snapshots, earliest, latest in spans:
         published = f"snapshots: {snapshots:,}, from {earliest} to {latest}" if snapshots else "never revised"
-        yield f"{signal}: {totals[signal]:,.0f} from {first} to {last}; {published}"
+        amount = "an indicator," if signal in project.study.indicators else f"{totals.get(signal, 0):,.0f}"
+        yield f"{signal}: {amount} from {first} to {last}; {published}"
 
 
 def _findings(findings: list[Finding]) -> Iterator[str]:
@@ -113,13 +117,17 @@ def _findings(findings: list[Finding]) -> Iterator[str]:
 def _fits(project: Project) -> Iterator[str]:
     study, dates = project.study, project.due_dates()
     if waiting := len(project.dates) - len(dates):
-        yield f"Weeks that wait for deaths newer than those of {project.data_as_of}: {waiting:,}"
+        noun = study.subject.noun
+        yield f"Weeks that wait for {noun} newer than those of {project.data_as_of}: {waiting:,}"
     if not dates:
         yield f"Nothing yet: the first forecast date is {study.weeks.first}."
         return
     yield f"Weeks: {len(dates):,}, each {dates[0]:%A} from {dates[0]} to {dates[-1]}"
-    if blind := [day for day in dates if "deaths" not in project.snapshots.published(day)]:
-        yield f"WARNING  no deaths had been published by {blind[-1]}, so no week up to then has a forecast."
+    if blind := [day for day in dates if study.target not in project.snapshots.published(day)]:
+        yield (
+            f"WARNING  no {study.subject.noun} had been published by {blind[-1]}, "
+            "so no week up to then has a forecast."
+        )
     for name in study.model_names:
         scopes = len(project.scopes(name))
         yield f"{name}: {scopes * len(dates):,} fits" + (f" in {scopes:,} scopes" if scopes > 1 else "")
@@ -129,10 +137,10 @@ def _fits(project: Project) -> Iterator[str]:
 
 def _left_out(project: Project, name: str, day: date) -> Iterator[str]:
     model = project.model(name)
-    by_reason = defaultdict(list)
+    by_reason, names = defaultdict(list), project.snapshots.regions["name"]
     for regions in project.scopes(name).values():
-        known = project.week(day).known(regions, model.uses - {"delays"})
+        known = project.week(day).known(regions, model.uses - {"delays", "revisions"})
         for region, reason in model.left_out(known, project.study.settings(model)).items():
-            by_reason[reason].append(region)
+            by_reason[reason].append(names[region])
     for reason, regions in by_reason.items():
         yield f"on {day} it leaves out {_some(regions)}: {reason}"

@@ -8,12 +8,14 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from covid_assets.commands.reading import add_reader_options, feed_settings, rejection_lines
+from covid_assets.commands.reading import add_reader_options, feed_settings, printable, rejection_lines
+from covid_assets.errors import UserError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from covid_assets.feeds import FeedData, FeedSettings, Regions
+    from covid_assets.signals import Subject
 
 _EXAMPLES = 5
 
@@ -40,11 +42,13 @@ def run(args: argparse.Namespace) -> int:
     from covid_assets.feeds.regions import regions_in
     from covid_assets.feeds.table import Table
 
-    settings, regions = _context(args)
-    table = Table(args.file, settings)
+    settings, regions, subject = _context(args)
+    table = Table(args.file, settings, subject=subject)
     if is_region_table(table):
         found = regions_in(table)
         rows = found.table.reset_index()
+        unused = {"name": (rows["name"] == rows["region"]).all(), "threshold": rows["threshold"].isna().all()}
+        rows = rows.drop(columns=[column for column in unused if unused[column]])
         towns = "" if found.municipalities is None else f" of {len(found.municipalities):,} municipalities"
         lines = [f"regions: {len(rows):,} regions{towns}", *found.notes]
         rows = rows.iloc[:0] if args.rejected else rows
@@ -54,15 +58,16 @@ def run(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     write_csv(rows, sys.stdout)
-    print("\n".join(lines), file=sys.stderr)
+    print("\n".join(map(printable, lines)), file=sys.stderr)
     return 0
 
 
-def _context(args: argparse.Namespace) -> tuple[FeedSettings, Regions | None]:
+def _context(args: argparse.Namespace) -> tuple[FeedSettings, Regions | None, Subject | None]:
     from covid_assets.feeds import FeedSettings, read_regions
 
     if args.study is None:
-        return feed_settings(args, path=str(args.file)), read_regions(args.regions) if args.regions else None
+        regions = read_regions(args.regions) if args.regions else None
+        return feed_settings(args, path=str(args.file)), regions, None
 
     from covid_assets.pipeline.collect import matching_files, study_regions
     from covid_assets.store.home import Home
@@ -73,12 +78,18 @@ def _context(args: argparse.Namespace) -> tuple[FeedSettings, Regions | None]:
     for pattern, entry in [(study.regions.path, study.regions), *((feed.path, feed) for feed in study.feeds)]:
         if args.file.resolve() in map(Path.resolve, matching_files(study, pattern)):
             stated = entry.model_dump(include=set(FeedSettings.model_fields))
-    return feed_settings(args, **stated | {"path": str(args.file)}), study_regions(study, Home.at(args.home))
+    settings = feed_settings(args, **stated | {"path": str(args.file)})
+    return settings, study_regions(study, Home.at(args.home)), study.subject
 
 
 def _rows(data: FeedData) -> pd.DataFrame:
-    tables = (data.counts, data.mobility, data.peer_forecasts, data.onset_to_death)
-    return next(table for table in tables if table is not None)
+    """Daily counts need no column `days`."""
+    if data.counts is not None:
+        return data.counts.drop(columns=["total", *(["days"] if (data.counts["days"] == 1).all() else [])])
+    for table in (data.mobility, data.peer_forecasts, data.onset_to_death):
+        if table is not None:
+            return table
+    raise UserError(" ".join(data.notes))
 
 
 def _account(data: FeedData) -> list[str]:

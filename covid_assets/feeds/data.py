@@ -17,8 +17,9 @@ class FeedData:
     rows_accepted: int
     #: `row, as_of, reason, detail`: the row's number in the file, and why it cannot be used.
     rejected: pd.DataFrame
-    #: `as_of, date, region, signal, value, days`: counts and indicators, one row a key, each covering the
-    #: `days` that end on `date`. NaN is a blank cell. In an unrevised feed `as_of` is `date` plus `lag_days`.
+    #: `as_of, date, region, signal, value, days, total`: counts and indicators, one row a key, each covering
+    #: the `days` that end on `date`. NaN is a blank cell. `total` is the running total, if one was given.
+    #: In an unrevised feed `as_of` is `date` plus `lag_days`.
     counts: pd.DataFrame | None = None
     #: Whether each `as_of` is a snapshot that restates the feed in full, or only the day a row became known.
     revised: bool = True
@@ -27,7 +28,7 @@ class FeedData:
     #: `as_of, date, region` and a column of fractions per mobility indicator.
     mobility: pd.DataFrame | None = None
     #: `model, forecast_date, region, week_ending, horizon_weeks, quantile_level, value`: other teams'
-    #: forecasts of weekly deaths. `forecast_date` is the file's own.
+    #: weekly forecasts of the target. `forecast_date` is the day on which they were due.
     peer_forecasts: pd.DataFrame | None = None
     #: Rows about something else, such as other countries in Google's global report. Not in `rows_read`.
     rows_passed_over: int = 0
@@ -39,3 +40,5 @@ class FeedData:
     unplaced: pd.DataFrame | None = None
     #: The signals of `counts` that are shares or levels.
     indicators: tuple[str, ...] = ()
+    #: Of the signal that loses most, the share of its counts in rejected rows, repeats and totals aside.
+    count_rejected_share: float | None = None

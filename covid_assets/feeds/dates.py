@@ -1,7 +1,9 @@
 """Dates as people write them. Whether the day or the month comes first is settled once for a whole file."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import date, timedelta
 from functools import lru_cache
 from pathlib import PurePath
@@ -19,24 +21,62 @@ TIME = (
     r"(?:[ap]\.?m\.?)?\s*(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?\s*$"
 )
 
+_LONGEST_DATE = 100
 _YEAR_FIRST = re.compile(r"(\d{4})([-/._ ])(\d{1,2})\2(\d{1,2})")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
 _ANY_ORDER = re.compile(r"(\d{1,2})[-/._] ?(\d{1,2})[-/._] ?(\d{4}|\d\d)")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?|\d\.\d+e\+04")
-_NAMED = (
+_NAMED = [
     re.compile(
-        r"(?:[a-z]+,? )?(?P<d>\d{1,2})\.?[-/ ]?(?:de )?(?P<m>[a-z]{3,})\.?,?[-/ ]?(?:de )?(?P<y>\d{4}|\d\d)"
-    ),
-    re.compile(r"(?:[a-z]+,? )?(?P<m>[a-z]{3,})\.? (?P<d>\d{1,2})(?:st|nd|rd|th)?,? (?P<y>\d{4})"),
+        spelling.format(
+            gap=r"[-/_., ]*(?:de[-_ ])?", d=r"(?P<d>\d{1,2})(?:st|nd|rd|th)?", m="(?P<m>[a-z]{3,9}?)"
+        )
+    )
+    for spelling in (
+        r"(?:[a-z]+,? )?{d}{gap}{m}{gap}(?P<y>\d\d\d\d|\d\d)",
+        r"(?:[a-z]+,? )?{m}{gap}{d}[-/_., ]+(?P<y>\d\d\d\d)",
+        r"(?P<y>\d\d\d\d){gap}{m}{gap}{d}",
+    )
+]
+_ISO_WEEK_DAY = re.compile(r"(\d{4})-?w(\d\d)-?([1-7])")
+_MONTH_NAMES = (
+    "january janeiro enero januar janvier gennaio januari",
+    "february fevereiro febrero februar février febbraio februari",
+    "march março marzo märz maerz mrz mars maart mrt",
+    "april abril avril aprile",
+    "may maio mayo mai maggio mei",
+    "june junho junio juni juin giugno",
+    "july julho julio juli juillet luglio",
+    "august agosto août augustus",
+    "september setembro septiembre septembre settembre",
+    "october outubro octubre oktober octobre ottobre",
+    "november novembro noviembre novembre",
+    "december dezembro diciembre dezember décembre dicembre",
 )
-# English, Portuguese and Spanish.
-_MONTH_NAMES = "jan ene,feb fev,mar,apr abr,may mai,jun,jul,aug ago,sep set,oct out,nov,dec dez dic"
-_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
+#: In English, Portuguese, Spanish, German, French, Italian and Dutch, whole or cut short.
+_SPELT = {
+    spelling[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for spelling in (name, fold(name))
+    for length in (3, 4, None)
+    if spelling[:length] != "jui"
+}
+_MONTHS = {fold(name): month for name, month in _SPELT.items()}
 _EXCEL_EPOCH = date(1899, 12, 30)
+_MONTH = rf"(?:{'|'.join(sorted(_SPELT, key=len, reverse=True))})"
+_GAP = r"(?:[-_. ]de[-_. ]|[-_.,]? ?)"
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
+_IN_WORDS = (
+    rf"(?<!\d)(?<!covid)(?<!covid[-_ ]){_DAY}{_GAP}{_MONTH}{_GAP}(?:20\d\d(?!\d)|[12]\d(?![-_ ]?\d))"
+    rf"|(?<![a-z]){_MONTH}{_GAP}{_DAY}[-_., ]{{1,2}}20\d\d(?!\d)"
+    rf"|(?<!\d)20\d\d{_GAP}{_MONTH}{_GAP}\d\d?(?!\d)"
+)
 DATE_IN_A_NAME = re.compile(
     r"(?<!\d)(?:(20\d\d[-_. ]\d\d?[-_. ]\d\d?)(?!\d)"
     r"|(20\d{6})(?:\d{4}|\d{6})?(?!\d)"
-    r"|(\d\d?[-_.]\d\d?[-_.]20\d\d)(?!\d))"
+    rf"|(\d\d?[-_.]\d\d?[-_.]20\d\d)(?!\d))|({_IN_WORDS})",
+    re.IGNORECASE,
 )
 
 
@@ -55,6 +95,8 @@ def _bare(text: str) -> str:
 
 def parse_date(text: str, order: str | None) -> date | None:
     """None if the text is no date, or needs an order that is not given."""
+    if len(text) > _LONGEST_DATE:
+        return None
     text = _bare(text)
     if match := _YEAR_FIRST.fullmatch(text):
         return _day(match[1], match[3], match[4])
@@ -67,7 +109,10 @@ def parse_date(text: str, order: str | None) -> date | None:
         return _EXCEL_EPOCH + timedelta(int(float(text.replace(",", "."))))
     for pattern in _NAMED:
         if match := pattern.fullmatch(text):
-            return _day(match["y"], _MONTHS.get(match["m"][:3], 0), match["d"])
+            return _day(match["y"], _MONTHS.get(match["m"]) or _MONTHS.get(match["m"][:3], 0), match["d"])
+    if match := _ISO_WEEK_DAY.fullmatch(text):
+        with suppress(ValueError):
+            return date.fromisocalendar(*map(int, match.groups()))
     return None
 
 
@@ -118,9 +163,17 @@ def as_dates(column: pd.Series, order: str | None) -> pd.Series:
     return per_text(column, lambda text: parse_date(text, order), DATE_TYPE)
 
 
+def _dates_in_name(name: str) -> list[tuple[str, ...]]:
+    return DATE_IN_A_NAME.findall(unicodedata.normalize("NFC", PurePath(name).name))
+
+
+def names_a_month(name: str) -> bool:
+    return any(groups[-1] for groups in _dates_in_name(name))
+
+
 def date_in_name(name: str, order: str | None = None) -> date | None:
     """The date in a file's name; of several, the latest, since nothing is published before it happens."""
-    texts = ["".join(groups) for groups in DATE_IN_A_NAME.findall(PurePath(name).name)]
+    texts = ["".join(groups) for groups in _dates_in_name(name)]
     order = settle_order(texts, order, lambda _: f"The name of {name}")
     days = [day for text in texts if (day := parse_date(text, order))]
     if not days and any(not text.isdigit() for text in texts):

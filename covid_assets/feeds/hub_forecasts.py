@@ -1,44 +1,76 @@
 """Other teams' weekly forecasts: the forecast hubs' first layout, and hubverse model output."""
 
 import re
+from collections.abc import Iterator
 from pathlib import PurePath
 
+import numpy as np
 import pandas as pd
 
 from covid_assets.errors import UserError
 from covid_assets.feeds.data import FeedData
 from covid_assets.feeds.dates import DATE_TYPE, read_dates
-from covid_assets.feeds.names import fold, squeeze, tidy
+from covid_assets.feeds.names import fold, is_total, squeeze, tidy
 from covid_assets.feeds.numbers import read_numbers
-from covid_assets.feeds.places import match_regions, place_rows
+from covid_assets.feeds.places import match_regions, place_rows, with_region
 from covid_assets.feeds.regions import Regions
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve, result
-from covid_assets.feeds.signals import of_another_disease, signal_in
+from covid_assets.feeds.signals import of_our_disease, signal_in
 from covid_assets.feeds.table import Table, per_text
 from covid_assets.feeds.timing import snapshot_date
-from covid_assets.signals import Subject
+from covid_assets.signals import DEFAULT_TARGET, QUANTILE_LEVELS
 
 _TARGET = ["model", "forecast_date", "region", "week_ending", "horizon_weeks"]
 _WEEKS_AHEAD = re.compile(r"(-?\d{1,3}) wk ahead")
 _NOT_WEEKLY_COUNTS = re.compile(r"(?<![a-z])(?:cum|day|daily|rate|prop|peak)")
 _AROUND_A_MODEL = re.compile(r"\d{4}-\d\d-\d\d[-_]?|(?:\.(?:csv|tsv|txt|gz|xz|bz2|zip|xlsx|parquet))+$", re.I)
 _SATURDAY = 5
+#: The median of a sum of skewed counts lies above the sum of their medians, and teams fit the two apart.
+_MEDIANS_DIFFER = 0.2
+#: Beside fewer regions, another place may be their sum by chance.
+_FEWEST_PARTS = 5
 #: In the CDC's hubs, `reference_date` is the Saturday after the Wednesday on which forecasts are due.
 _DEADLINE_TO_REFERENCE = pd.Timedelta(days=3)
 
 
+def is_forecasts(table: Table) -> bool:
+    """Point forecasts too, which must not pass for counts."""
+    pointed = table.has("forecast_date") and table.among("horizon", "target", "output_type")
+    return bool(table.has("value", "quantile_level") or (pointed and table.among("date", "horizon")))
+
+
+def unusable(why: str) -> FeedData:
+    """What stands for a team's file that cannot be read: our own forecasts do not depend on it."""
+    rejected = pd.DataFrame({"row": 0, "as_of": pd.Series(dtype=DATE_TYPE), "reason": "", "detail": ""})
+    return FeedData("hub_forecasts", 0, 0, rejected, notes=[f"{why} None of its forecasts is scored."])
+
+
 def read_hub_forecasts(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:
-    optional = table.among("model", "forecast_date", "target", "date", "horizon", "output_type")
-    everything = table.read([*optional, "region", "quantile_level", "value"])
-    cells = everything[_relevant(table, everything, regions)]
+    try:
+        return _read(table, settings, regions)
+    except UserError as error:
+        return unusable(str(error))
+
+
+def _read(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:
+    optional = table.among("model", "forecast_date", "target", "date", "horizon", "output_type", "region")
+    everything = table.read([*optional, "quantile_level", "value"])
+    cells = everything[_relevant(table, everything)]
     sieve = Sieve(cells)
     rows = _times(table, sieve, settings)
     rows["model"] = _models(table, cells, settings)
     sieve.reject(rows["model"] == "", "no model")
-    rows["region"] = place_rows(table, sieve, regions).astype("str")
     numbers = read_numbers(table, cells, ["quantile_level", "value"])
     rows = rows.assign(quantile_level=numbers["quantile_level"].round(6), value=numbers["value"])
+    places = with_region(table, cells, "region" if "region" in cells else None, settings, regions)
+    if regions is None:
+        rows["region"] = place_rows(table, sieve, None, places).astype("str")
+    else:
+        rows["region"] = _regions(places["region"], rows[sieve.kept], settings, regions)
+        sieve.pass_over(rows["region"].isna(), "of other places", first=True)
+        if not sieve.rows_read:
+            raise UserError(f"{table.name} holds forecasts, but no location that is one of the regions.")
     sieve.reject(numbers.isna().any(axis=1), "not a number")
     sieve.reject(~rows["quantile_level"].between(0, 1, inclusive="neither"), "not a quantile level")
     sieve.reject(rows.duplicated(), "repeated row")
@@ -49,46 +81,80 @@ def read_hub_forecasts(table: Table, settings: FeedSettings, regions: Regions | 
         (ordered.duplicated([*_TARGET, "quantile_level"]), "two values for one quantile"),
         (ordered["value"].groupby(target).diff() < 0, "quantiles out of order"),
     ):
-        sieve.reject(cells.index.isin(target.index[target.isin(target[broken])]), reason)
+        sieve.reject(sieve.rows(target.isin(target[broken])), reason)
     forecasts = ordered[ordered.index.isin(cells.index[sieve.kept])].astype({"horizon_weeks": "int64"})
-
-    passed_over = len(everything) - len(cells)
-    if passed_over:
-        table.notes.append(
-            f"{passed_over:,} rows of other targets, types, places or past weeks were passed over."
-        )
+    table.notes.extend(_fates(ordered, forecasts))
     return result(
         table,
         "hub_forecasts",
-        len(cells),
+        sieve.rows_read,
         sieve.rejected(rows["forecast_date"]),
+        passed_over={"of other targets, types or past weeks": len(everything) - len(cells)}
+        | sieve.passed_over,
         peer_forecasts=forecasts[[*_TARGET, "quantile_level", "value"]].reset_index(drop=True),
-        rows_passed_over=passed_over,
     )
 
 
-def _is_ours(target: str, table: Table) -> bool:
-    counts_it = signal_in(target, table) == (table.subject or Subject()).target
-    return counts_it and not of_another_disease(target, table) and not _NOT_WEEKLY_COUNTS.search(fold(target))
+def _fates(offered: pd.DataFrame, kept: pd.DataFrame) -> Iterator[str]:
+    """For each team with forecasts that will not be scored, how many and why."""
+    levels = kept["quantile_level"].round(4).isin(np.round(QUANTILE_LEVELS, 4))
+    whole = levels.groupby([kept[key] for key in _TARGET]).sum() == len(QUANTILE_LEVELS)
+    lacking, sound = (~whole).groupby(level="model").sum(), whole.groupby(level="model").size()
+    for model, count in offered.drop_duplicates(_TARGET)["model"].value_counts().items():
+        faults = {
+            "have quantiles that cross or clash": count - sound.get(model, 0),
+            f"lack some of the hubs' {len(QUANTILE_LEVELS)} quantile levels": lacking.get(model, 0),
+        }
+        for fault, times in faults.items():
+            if times:
+                yield f"{model}: {times:,} of {count:,} forecasts {fault}, and are not scored."
 
 
-def _relevant(table: Table, cells: pd.DataFrame, regions: Regions | None) -> pd.Series:
+def _relevant(table: Table, cells: pd.DataFrame) -> pd.Series:
     tests = {}
     if "output_type" in cells:
         tests["quantiles"] = per_text(cells["output_type"], lambda text: fold(text) == "quantile", bool)
     if "target" in cells:
-        ours = per_text(cells["target"], lambda text: _is_ours(text, table), bool)
-        tests[f"target of weekly {table.subject or Subject().noun}"] = ours
+        tests[f"target of weekly {table.subject or 'counts'}"] = cells["target"].isin(_targets(table, cells))
     if "horizon" in cells:
-        tests["week that was still to end"] = ~per_text(cells["horizon"], lambda text: "-" in text[:1], bool)
-    if regions is not None:
-        tests["location that is one of the regions"] = match_regions(cells["region"], regions).notna()
+        tests["week that was still to end"] = ~per_text(cells["horizon"], lambda text: "-" in text[:2], bool)
     relevant = pd.Series(True, cells.index)
     for what, passes in tests.items():
         relevant &= passes
         if not relevant.any():
             raise UserError(f"{table.name} holds forecasts, but no {what}.")
     return relevant
+
+
+def _targets(table: Table, cells: pd.DataFrame) -> list[str]:
+    """The texts of the study's target; with no study, of deaths, or else of the first count there is."""
+    weekly = [text for text in cells["target"].cat.categories if not _NOT_WEEKLY_COUNTS.search(fold(text))]
+    signals = {text: signal_in(text, table) for text in weekly}
+    wanted = [table.subject.target] if table.subject else [DEFAULT_TARGET, *table.signals]
+    target = next((signal for signal in wanted if signal in signals.values()), "")
+    return of_our_disease([text for text in weekly if signals[text] == target], table)
+
+
+def _regions(places: pd.Series, rows: pd.DataFrame, settings: FeedSettings, regions: Regions) -> pd.Series:
+    """Each row's region, `total` for the sum of them all, and NaN for any other place."""
+    found = match_regions(places, regions).astype("str")
+    names = [settings.total] if isinstance(settings.total, str) else regions.total_names
+    whole = per_text(places, lambda text: is_total(text) or fold(text) in map(fold, names), bool)
+    others = places[found.isna()].unique()
+    if not names and settings.total is None and len(others) == 1:
+        whole |= found.isna() & _is_their_sum(rows.assign(region=found), regions)
+    return found.mask(whole & found.isna(), "total")
+
+
+def _is_their_sum(rows: pd.DataFrame, regions: Regions) -> bool:
+    """Whether the medians of the only place that is no region are about the sum of the regions'."""
+    medians = rows[rows["quantile_level"] == 0.5]
+    week = [medians[key] for key in ("model", "forecast_date", "week_ending")]
+    people = medians["region"].map(regions.table["population"] / regions.table["population"].sum())
+    covered = people.groupby(week).sum()
+    own, rest = (medians["value"].where(side).groupby(week).sum() for side in (people.isna(), people.notna()))
+    ratio = (own * covered / rest)[(covered > 0.8) & (own > 0) & (rest > 0)]
+    return len(regions.table) >= _FEWEST_PARTS and bool(abs(ratio.median() - 1) <= _MEDIANS_DIFFER)
 
 
 def _models(table: Table, cells: pd.DataFrame, settings: FeedSettings) -> pd.Series | str:

@@ -1,6 +1,7 @@
 """Google's Community Mobility Reports, from one area's rows to the global file."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -41,8 +42,6 @@ def read_mobility(table: Table, settings: FeedSettings, regions: Regions | None)
     clashes = cells.index.isin(rows[sieve.kept].loc[lambda kept: kept.duplicated(key, keep=False)].index)
     sieve.reject(clashes, "rows of one place and date differ")
     mobility = _by_region(table, rows[sieve.kept].set_index(key), area, regions)
-    if passed_over:
-        table.notes.append(f"{passed_over:,} rows of other places were passed over.")
     return result(
         table,
         "mobility",
@@ -50,7 +49,7 @@ def read_mobility(table: Table, settings: FeedSettings, regions: Regions | None)
         sieve.rejected(timing.as_of, cells[table.among(_CODE, *_LEVELS, "date")]),
         mobility=mobility,
         revised=timing.revised,
-        rows_passed_over=passed_over,
+        passed_over={"of other places": passed_over},
     )
 
 
@@ -110,7 +109,7 @@ def _read_area(
     inside = pd.Series(True, cells.index)
     if area is None:
         assert regions is not None
-        find = Lookup(regions.table.index, regions.table.index)
+        find = regions.find
         places["region"] = per_text(cells[_CODE], find).fillna(per_text(places["country"], find))
         inside = places["region"].notna()
     elif "-" in area:
@@ -140,8 +139,8 @@ def _name_series(sieve: Sieve, places: pd.DataFrame, area: str | None, regions: 
     if regions is None:
         series = name.astype(object)
     else:
-        series = _find(name, Lookup(regions.table.index, regions.table.index))
-        series = series.fillna(_find(places[_ISO], Lookup(regions.table.index, regions.table.index)))
+        series = _find(name, regions.find)
+        series = series.fillna(_find(places[_ISO], regions.find))
         if (towns := regions.municipalities) is not None:
             town = _find(name, Lookup(towns["municipality"], "\t" + towns.index.astype("str")))
             series = series.mask(has["county"], town)
@@ -155,7 +154,7 @@ def _name_series(sieve: Sieve, places: pd.DataFrame, area: str | None, regions: 
     return series
 
 
-def _find(names: pd.Series, lookup: Lookup) -> pd.Series:
+def _find(names: pd.Series, lookup: Callable[[str], object]) -> pd.Series:
     return per_text(names, lambda name: lookup(name) or lookup(_TITLES.sub("", fold(name)))).astype(object)
 
 

@@ -5,10 +5,26 @@ import unicodedata
 
 from covid_assets.signals import MOBILITY_INDICATORS
 
+#: Headers of dates that say which day of its week each is.
+WEEK_ENDING = ("week_ending", "week_ending_date", "week_end", "week_end_date", "week_ended")
+WEEK_STARTING = ("week_starting", "week_start", "week_start_date", "week_beginning", "week_commencing")
 #: Our name -> other headers that mean it. Our name wins over these, and an earlier one over a later one.
 HEADERS: dict[str, tuple[str, ...]] = {
     "as_of": ("vintage", "snapshot_date", "data_publicacao"),
-    "date": ("data_ocorrencia", "target_end_date", "data"),
+    "date": ("data_ocorrencia", "target_end_date", "data", *WEEK_ENDING, *WEEK_STARTING),
+    "week": (
+        *("epiweek", "epi_wk", "epidemiological_week", "mmwr_week", "iso_week", "year_week", "iso_year_week"),
+        *(
+            "week_number",
+            "semana_epidemiologica",
+            "semana_epi",
+            "semana",
+            "kalenderwoche",
+            "meldewoche",
+            "kw",
+        ),
+    ),
+    "year": ("epiyear", "mmwr_year", "iso_year", "ano", "meldejahr", "jahr"),
     "region": ("nom_regional", "regional", "location", "regiao"),
     "cases": ("casos", "new_cases"),
     "deaths": ("obitos", "new_deaths"),
@@ -26,6 +42,7 @@ HEADERS: dict[str, tuple[str, ...]] = {
     "age": (),
     "rate": (),
     "case_date": ("data_coleta",),
+    "admission_date": ("data_internacao",),
     "death_date": ("data_obito",),
     "onset_date": ("data_inicio_sintomas",),
     "died": ("obito",),
@@ -34,6 +51,9 @@ HEADERS: dict[str, tuple[str, ...]] = {
     "cv": ("coeff_variation",),
     "country": ("country_region",),
     "province": ("province_state", "sub_region_1"),
+    "state": ("uf", "estado"),
+    "code": ("fips", "geo_value", "iso_code", "region_code"),
+    "abbreviation": ("jurisdiction", "geographic_aggregation"),
     "county": ("admin2", "sub_region_2"),
     "country_region_code": (),
     "iso_3166_2_code": (),
@@ -72,6 +92,12 @@ def fold(text: str) -> str:
 def squeeze(text: str) -> str:
     """`fold`, and punctuation makes no difference either."""
     return re.sub(r"[\W_]+", "", fold(text))
+
+
+def plain_code(text: str) -> str:
+    """`fold`, and a whole number is the same with zeros before it or a zero decimal after it."""
+    match = re.fullmatch(r"(-?)0*(\d+)(?:[.,]0+)?", fold(text))
+    return match[1] + match[2] if match else fold(text)
 
 
 def is_missing(text: str) -> bool:

@@ -32,10 +32,13 @@ def parse_number(text: str, mark: str) -> float:
 
 
 def read_numbers(
-    table: Table, cells: pd.DataFrame, fields: Iterable[str], *, whole: bool = False
+    table: Table, cells: pd.DataFrame, fields: Iterable[str], *, whole: bool = False, percent: bool = False
 ) -> pd.DataFrame:
-    """The fields as floats; NaN where a cell is not a number. `whole` says that they are counts."""
+    """The fields as floats; NaN where a cell is not a number. `whole` says that they are counts, and
+    `percent` that a percent sign is to be dropped."""
     columns = [cells[field] for field in fields]
+    if percent:
+        columns = [per_text(c, lambda text: text.rstrip(" %"), "category").rename(c.name) for c in columns]
     mark = table.settings.decimal or _decimal_mark(table, columns, whole)
     return pd.DataFrame(
         {column.name: per_text(column, lambda text: parse_number(text, mark), float) for column in columns},

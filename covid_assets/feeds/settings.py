@@ -13,6 +13,8 @@ from covid_assets.signals import COUNTS, SIGNAL_NAME
 
 _OUR_COUNTS = (*COUNTS, *(f"cumulative_{signal}" for signal in COUNTS))
 _VALUES = ("value", "count", "rate", *_OUR_COUNTS)
+#: What a study may write for the text of a cell.
+Cell = str | bool | int | float | date
 #: What the readers call their own working columns.
 _RESERVED = ("row", "overlong")
 
@@ -33,6 +35,9 @@ class TableSettings(Section):
     )
     sheet: str | None = Field(
         default=None, description="the sheet of a workbook, or the file in a zip archive"
+    )
+    total: str | Literal[False] | None = Field(
+        default=None, description="the place that is the sum of the others; false if none is"
     )
 
     @field_validator("columns")
@@ -72,22 +77,35 @@ class FeedSettings(TableSettings):
     )
     as_of: date | None = Field(default=None, description="the snapshot's date, where no column gives it")
     earliest_date: date = Field(default=date(2019, 12, 1), description="rows dated before it are set aside")
-    cumulative: bool | None = Field(default=None, description="whether the counts are running totals")
+    cumulative: bool | list[str] | None = Field(
+        default=None, description="whether the counts are running totals, or which of them are"
+    )
     period: Literal["day", "week_ending", "week_starting"] | None = Field(
         default=None, description="what a count covers: its date, or the week that ends or starts on it"
     )
     duplicates: Literal["sum", "last"] | None = Field(
         default=None, description="what to do with rows that share a date and region"
     )
-    signal: str | None = Field(
-        default=None, description="what a wide table or hub target data counts, where the file does not say"
-    )
+    signal: str | None = Field(default=None, description="what the file counts, where nothing in it says")
     model: str | None = Field(default=None, min_length=1, description="of hub forecasts: the name to show")
     indicators: list[str] = Field(default_factory=list, description="columns that are shares or levels")
     versions: Literal["whole", "partial", "increments"] | None = Field(
         default=None, description="whether a snapshot restates everything, only its own rows, or adds to them"
     )
     absent: Literal["zero", "missing"] | None = Field(default=None, description="what a day with no row is")
+    blank: Literal["zero", "missing"] | None = Field(default=None, description="what an empty cell is")
+    missing: list[Cell] | None = Field(default=None, description="more spellings of a missing value")
+    where: dict[str, Cell | list[Cell]] = Field(
+        default_factory=dict, description="header -> the value, or values, of the rows to read"
+    )
+    region: str | None = Field(default=None, min_length=1, description="of a file with no such column")
+    calendar: Literal["iso", "mmwr"] | None = Field(default=None, description="of numbered weeks")
+    died: list[Cell] = Field(default_factory=list, description="of a line list: the codes that mean death")
+
+    @field_validator("missing", "died", "indicators", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: object) -> object:
+        return [value] if isinstance(value, str | int | float) else value
 
     @classmethod
     def _may_be_a_signal(cls, name: str, header: str) -> bool:

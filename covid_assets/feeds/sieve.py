@@ -1,4 +1,4 @@
-"""Keeps account of a file's rows, so that each is either accepted or rejected for one reason."""
+"""Keeps account of a file's rows, so that each is accepted, rejected for one reason, or passed over."""
 
 from datetime import date
 from typing import Any
@@ -15,7 +15,10 @@ from covid_assets.feeds.text import OVERLONG
 
 #: Dates from here on are mistyped whatever the feed.
 LAST_YEAR = 2099
+#: Why rows are rejected whose counts other rows hold.
+NO_LOSS = ("totals row", "repeated row", "replaced by a later row")
 _DETAIL_CHARACTERS = 60
+_PASSED_OVER = -1
 
 
 def blank(column: pd.Series) -> pd.Series:
@@ -27,6 +30,8 @@ class Sieve:
         self.cells = cells
         self._reasons = [""]
         self._verdicts = np.zeros(len(cells), np.int8)
+        #: How many rows were passed over, by the words that describe them.
+        self.passed_over: dict[str, int] = {}
         self.reject(cells[OVERLONG], "more fields than the header")
 
     def copy(self) -> "Sieve":
@@ -38,6 +43,28 @@ class Sieve:
     def kept(self) -> np.ndarray:
         return self._verdicts == 0
 
+    @property
+    def lost(self) -> np.ndarray:
+        return self._verdicts > 0
+
+    @property
+    def rows_read(self) -> int:
+        return int((self._verdicts != _PASSED_OVER).sum())
+
+    def because(self, *reasons: str) -> np.ndarray:
+        return np.isin(self._verdicts, [at for at, reason in enumerate(self._reasons) if reason in reasons])
+
+    def rows(self, some: pd.Series) -> np.ndarray:
+        """A mask of all the rows, from a mask of some."""
+        return self.cells.index.isin(some.index[some.to_numpy(bool)])
+
+    def pass_over(self, rows: Any, what: str, *, first: bool = False) -> None:
+        """Leave out rows that are sound but not wanted. `first` overrules a rejection."""
+        rows = np.asarray(rows, bool) & (self._verdicts != _PASSED_OVER if first else self.kept)
+        if rows.any():
+            self._verdicts[rows] = _PASSED_OVER
+            self.passed_over[what] = self.passed_over.get(what, 0) + int(rows.sum())
+
     def reject(self, rows: Any, reason: str) -> None:
         """Reject the rows where a mask is true. A row keeps the first reason that it was given."""
         rows = np.asarray(rows, bool) & self.kept
@@ -47,6 +74,10 @@ class Sieve:
 
     def accept(self, rows: np.ndarray) -> None:
         self._verdicts[rows] = 0
+
+    def restore(self, rows: np.ndarray, original: "Sieve") -> None:
+        """Give rows back the verdicts of the sieve that this is a copy of."""
+        self._verdicts[rows] = original._verdicts[rows]
 
     def reject_totals(self, *fields: str) -> None:
         for field in fields:
@@ -63,7 +94,7 @@ class Sieve:
 
     def rejected(self, as_of: pd.Series, shown: pd.DataFrame | None = None) -> pd.DataFrame:
         """`FeedData.rejected`. The detail quotes the cells that were read, or those in `shown`."""
-        lost = ~self.kept
+        lost = self.lost
         shown = (self.cells.drop(columns=OVERLONG) if shown is None else shown)[lost]
         quoted = [f"{field}=" + shown[field].astype(str).str.slice(0, _DETAIL_CHARACTERS) for field in shown]
         detail = quoted[0]
@@ -79,8 +110,19 @@ class Sieve:
         )
 
 
-def result(table: Table, layout: str, rows_read: int, rejected: pd.DataFrame, **content: Any) -> FeedData:
+def result(
+    table: Table,
+    layout: str,
+    rows_read: int,
+    rejected: pd.DataFrame,
+    passed_over: dict[str, int] | None = None,
+    **content: Any,
+) -> FeedData:
     """A file of which nothing can be used is refused: it must not pass for an empty snapshot."""
+    passed_over = {"that `where` leaves out": table.rows_left_out} | (passed_over or {})
+    passed = [f"{count:,} rows {what} were passed over." for what, count in passed_over.items() if count]
+    if not rows_read:
+        raise UserError(f"{table.name} has no row to read. {' '.join(passed)}")
     if len(rejected) == rows_read:
         reason = rejected["reason"].mode()[0]
         first = rejected[rejected["reason"] == reason].iloc[0]
@@ -88,5 +130,6 @@ def result(table: Table, layout: str, rows_read: int, rejected: pd.DataFrame, **
             f"{table.name}: none of its {rows_read:,} rows can be used. "
             f"Most often: {reason}, as in row {first['row']} ({first['detail']})."
         )
-    notes = list(dict.fromkeys(table.notes))
+    notes = list(dict.fromkeys([*table.notes, *passed]))
+    content["rows_passed_over"] = sum(passed_over.values())
     return FeedData(layout, rows_read, rows_read - len(rejected), rejected, notes=notes, **content)

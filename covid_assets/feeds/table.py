@@ -1,5 +1,6 @@
 """The one reader behind every layout: a file in any form becomes a header and cells of text."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -14,13 +15,16 @@ import pyarrow.compute as pc
 
 from covid_assets.errors import UserError
 from covid_assets.feeds import limits, text, typed
-from covid_assets.feeds.names import HEADERS, squeeze, tidy
-from covid_assets.feeds.settings import FeedSettings, TableSettings
+from covid_assets.feeds.names import HEADERS, plain_code, squeeze, tidy
+from covid_assets.feeds.settings import Cell, FeedSettings, TableSettings
 from covid_assets.feeds.text import OVERLONG, ROW
 from covid_assets.feeds.unpack import Content, unpacked
 from covid_assets.signals import COUNTS, Subject
 
 CUMULATIVE = "cumulative_"
+_LIKE_DATA = re.compile(r"^\W*\d+(?![a-z_\d])|\d{5}|\d[-/.]\d+[-/.]\d")
+_MOST_VALUES_LISTED = 12
+_POPULATION = re.compile(r"population(?:in)?(?:\d{4}|thousands?|millions?|1?000s|persons|people)+")
 _KNOWN = frozenset(squeeze(header) for name, others in HEADERS.items() for header in (name, *others))
 
 
@@ -66,6 +70,15 @@ class Table:
         self.delimiter = self._header.delimiter
         #: Our name -> the column's position.
         self.fields = self._find_fields()
+        #: The signals for which `columns` gives no header. In a table of values it may give a target's text.
+        self.unmatched = [field for field in settings.columns if field not in self.fields]
+        for field in self.unmatched:
+            if field not in (*self.count_fields, *self.indicators) or not self.among("value", "count"):
+                raise self.lacks_mapped(field)
+        if self.has("week") and not self.has("date"):
+            self.fields["date"] = self.fields["week"]
+        #: How many rows `where` kept from the last reading.
+        self.rows_left_out = 0
 
     def has(self, *fields: str) -> bool:
         return all(field in self.fields for field in fields)
@@ -78,15 +91,21 @@ class Table:
             if field not in self.fields:
                 raise self.lacks(f"`{field}` column", field)
 
+    def _columns(self) -> str:
+        # A first row with numbers or dates and few known names may be a person's record, so it is not quoted.
+        if self._header.known <= 1 and any(map(_LIKE_DATA.search, self.header)):
+            return "No header was found"
+        return f"Its columns are: {', '.join(self.header[:50])[:1000]}"
+
     def lacks(self, what: str, field: str) -> UserError:
-        # A first row with digits and few known names may be a person's record, so it is not quoted.
-        is_header = self._header.known > 1 or not any(map(str.isdigit, "".join(self.header)))
-        found = (
-            f"Its columns are: {', '.join(self.header[:50])[:1000]}" if is_header else "No header was found"
-        )
         return UserError(
-            f"{self.name} has no {what}. {found}. "
+            f"{self.name} has no {what}. {self._columns()}. "
             f'Map another header to our name with columns = {{ {field} = "its header" }}.'
+        )
+
+    def lacks_mapped(self, field: str) -> UserError:
+        return self.lacks(
+            f"column {self.settings.columns[field]!r}, which `columns` gives for `{field}`", field
         )
 
     def error(self, row: int, problem: str) -> UserError:
@@ -107,8 +126,17 @@ class Table:
         wanted = dict(fields) if isinstance(fields, dict) else {f: self._position(f) for f in fields}
         batches = []
         seen = held = 0
-        for batch in self._batches(wanted):
-            seen += batch.num_rows
+        conditions = self._conditions()
+        met: dict[str, set[str]] = {name: set() for name in conditions}
+        self.rows_left_out = 0
+        for batch in self._batches(wanted | {name: at for name, (at, _) in conditions.items()}):
+            seen += (before := batch.num_rows)
+            for name, (_, values) in conditions.items():
+                texts = pc.unique(batch[name]).to_pylist()
+                met[name].update(texts[: _MOST_VALUES_LISTED + 1])
+                fitting = pa.array([text for text in texts if plain_code(text) in values], pa.string())
+                batch = batch.filter(pc.is_in(batch[name], fitting)).drop_columns(name)
+            self.rows_left_out += before - batch.num_rows
             batch = each_batch(batch) if each_batch else batch
             held += batch.num_rows
             limits.enforce(self.name, held, most_rows or limits.ROWS, "rows")
@@ -116,6 +144,8 @@ class Table:
                 batches.append(_compact(batch))
         if not seen:
             raise UserError(f"{self.name} has a header but no rows.")
+        if seen == self.rows_left_out:
+            raise self._nothing_fits(met)
         if not batches:
             empty = pd.DataFrame({field: pd.Categorical([]) for field in wanted})
             return empty.assign(**{OVERLONG: False})
@@ -128,6 +158,28 @@ class Table:
             if field in self._headers:
                 self._check_text(cells[field])
         return cells
+
+    def _conditions(self) -> dict[str, tuple[int, set[str]]]:
+        """For each key of `where`, the column's position and the values to keep."""
+        conditions = {}
+        squeezed = [squeeze(header) for header in self.header]
+        for key, values in (self.settings.where if isinstance(self.settings, FeedSettings) else {}).items():
+            at = squeezed.index(squeeze(key)) if squeeze(key) in squeezed else self.fields.get(key)
+            at = self.header.index(key) if key in self.header else at
+            if at is None:
+                raise UserError(f"{self.name} has no column {key!r}, which `where` names. {self._columns()}.")
+            values = values if isinstance(values, list) else [values]
+            conditions[f"where {key}"] = at, {plain_code(str(value)) for value in values}
+        return conditions
+
+    def _nothing_fits(self, met: dict[str, set[str]]) -> UserError:
+        # A column with many values may be one of names or addresses.
+        few = {name: texts for name, texts in met.items() if 0 < len(texts) <= _MOST_VALUES_LISTED}
+        found = "".join(
+            f" {name.removeprefix('where ')!r} holds {', '.join(repr(text[:40]) for text in sorted(texts))}."
+            for name, texts in few.items()
+        )
+        return UserError(f"{self.name} has no row with the values that `where` asks for.{found}")
 
     def _check_text(self, column: pd.Series) -> None:
         guessed = text.READ_AS_WINDOWS in self.notes
@@ -157,14 +209,16 @@ class Table:
                 fields[field] = self.header.index(tidy(header))
             elif squeeze(header) in squeezed:
                 fields[field] = squeezed.index(squeeze(header))
-            else:
-                raise self.lacks(f"column {header!r}, which `columns` gives for `{field}`", field)
         free = {header: at for at, header in enumerate(squeezed) if at not in fields.values()}
         for field, others in self._headers.items():
             found = [free[key] for header in (field, *others) if (key := squeeze(header)) in free]
-            if found and field not in fields:
+            if found and field not in self.settings.columns:
                 fields[field] = found[0]
-        return fields
+        # As in "Population (thousands)" and "population_2020".
+        sized = [at for header, at in free.items() if _POPULATION.fullmatch(header)]
+        return (
+            {"population": sized[0]} if len(sized) == 1 and "population" not in self.settings.columns else {}
+        ) | fields
 
     def _open(self) -> AbstractContextManager[Content]:
         return unpacked(self.path, self.name, self.settings.sheet)
@@ -257,6 +311,16 @@ def per_text(column: pd.Series, convert: Callable[[str], object], dtype: object 
     """Convert a column of cells, calling `convert` once for each distinct text."""
     values = pd.Series([convert(text) for text in column.cat.categories], dtype=dtype)
     return pd.Series(values.array.take(column.cat.codes.to_numpy()), index=column.index, copy=False)
+
+
+def with_missing(column: pd.Series, spellings: list[Cell] | None) -> pd.Series:
+    """The column, with a study's own spellings of a missing value in ours."""
+    if not spellings:
+        return column
+    codes = {plain_code(str(spelling)) for spelling in spellings}
+    return per_text(column, lambda text: "NULL" if plain_code(text) in codes else text, "category").rename(
+        column.name
+    )
 
 
 def first_row(column: pd.Series, cell: str) -> int:

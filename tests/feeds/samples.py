@@ -197,8 +197,8 @@ def towns_of(folder):
     return read_regions(save(TOWNS, folder, "towns"))
 
 
-def read(folder, text, regions=None, name="feed.csv", **settings):
-    data = read_feed(write(folder, text, name), FeedSettings(path=name, **settings), regions)
+def read(folder, text, regions=None, name="feed.csv", subject=None, **settings):
+    data = read_feed(write(folder, text, name), FeedSettings(path=name, **settings), regions, subject=subject)
     assert data.rows_accepted + len(data.rejected) == data.rows_read
     return data
 
@@ -214,6 +214,13 @@ def values(data, signal="deaths"):
     """{(region, "MM-DD"): value}, with None for a missing one."""
     rows = data.counts[data.counts["signal"] == signal]
     return {(r.region, f"{r.date:%m-%d}"): None if r.value != r.value else r.value for r in rows.itertuples()}
+
+
+def spans(data):
+    """[("MM-DD", days, value)], with None for a missing value."""
+    return [
+        (f"{r.date:%m-%d}", r.days, None if r.value != r.value else r.value) for r in data.counts.itertuples()
+    ]
 
 
 def reasons(data):

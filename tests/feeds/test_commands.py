@@ -98,7 +98,11 @@ def test_init_writes_a_study_that_check_and_inspect_read(command, tmp_path):
     assert "deaths_*.csv (10 files): counts; 685 rows read, 675 accepted, 10 rejected" in out
     assert "10 rejected: no date" in out
     assert "deaths: 253 from 2020-04-20 to 2020-07-26; snapshots: 10" in out
-    assert f"base: 6 fits\n    on 2020-06-22 it leaves out {SOUTH}" in out
+    assert "ensemble: 6 fits" in out
+    assert "A week should take about" in out
+    text = (tmp_path / "study.toml").read_text(encoding="utf-8")
+    write(tmp_path, text.replace('models = ["adaptive"', 'models = ["base", "adaptive"'), "study.toml")
+    assert f"base: 6 fits\n    on 2020-06-22 it leaves out {SOUTH}" in command("check", "study.toml")[1]
     assert not (tmp_path / ".covid-assets").exists()
 
     _, out, _ = command("inspect", files / "google.csv", "--study", "study.toml")

@@ -7,7 +7,7 @@ import pytest
 
 from covid_assets.errors import UserError
 from covid_assets.feeds import date_in_name
-from tests.feeds.samples import NORTH, SOUTH, read, reasons, regions_of, series, towns_of, values
+from tests.feeds.samples import NORTH, SOUTH, read, reasons, regions_of, series, spans, towns_of, values
 
 DAILY, RUNNING = "date,region,deaths\n", "date,region,cumulative_deaths\n"
 
@@ -30,7 +30,7 @@ def test_each_unusable_row_is_rejected_with_its_number_and_reason(tmp_path):
         "2020-06-01,2020-05-03,Atlantis,1": "unknown region",
         "2020-06-01,2020-05-03,Total,1": "totals row",
         "2020-06-01,2020-05-03,A,1,234": "more fields than the header",
-        "2020-06-01,2020-05-04,A,<5": "not a number",
+        "2020-06-01,2020-05-04,A,few": "not a number",
         "2020-06-01,2020-05-05,A,2.5": "not a count",
         "2020-06-01,2020-05-06,A,0": None,
     }
@@ -61,6 +61,16 @@ def test_as_of_comes_from_the_column_then_the_setting_then_the_name_then_the_lag
         ("05-28-2020.csv", date(2020, 5, 28)),
         ("2020-03-01_to_2020-05-28.csv", date(2020, 5, 28)),
         ("2020-05-28/deaths_2020.csv", None),
+        ("painel_13abr2021.csv", date(2021, 4, 13)),
+        ("HIST_PAINEL_COVIDBR_02fev2022.zip", date(2022, 2, 2)),
+        ("deaths 3rd March 2021 (1).xlsx", date(2021, 3, 3)),
+        ("report_April_13_2021.csv", date(2021, 4, 13)),
+        ("Fälle_2021-Mär-05.csv", date(2021, 3, 5)),
+        ("bilan-14-juillet-2021.csv", date(2021, 7, 14)),
+        ("informe_5_de_enero_de_2021.csv", date(2021, 1, 5)),
+        ("deaths-13-Apr-21.csv", date(2021, 4, 13)),
+        ("covid19_march_2021.csv", None),
+        ("table1_marker_2021.csv", None),
     ],
 )
 def test_dates_in_names(name, day):
@@ -79,6 +89,14 @@ def test_a_mistyped_year_does_not_stretch_an_unrevised_feed(tmp_path):
     data = read(tmp_path, DAILY + series([2, 1, 3, 1]) + "2021-05-08,A,2\n")
     assert reasons(data) == {6: "date far from the others"}
     assert data.counts["date"].max() == pd.Timestamp("2020-05-07")
+
+
+def test_a_mistyped_month_is_rejected_but_a_feed_that_resumes_is_not(tmp_path):
+    steady = [17, 25, 21, 24] * 10
+    assert reasons(read(tmp_path, DAILY + series([*steady, *[None] * 56, 5]))) == {
+        42: "date far from the others"
+    }
+    assert reasons(read(tmp_path, DAILY + series([*steady, *[None] * 21, 20, 18, 22]))) == {}
 
 
 def test_earliest_date_admits_older_data(tmp_path):
@@ -109,7 +127,7 @@ def test_equal_counts_of_two_age_groups_are_not_a_repeated_row(tmp_path):
     ("totals", "daily"),
     [
         ([1, 3, 3, 10, 8], [1, 2, 0, 7, -2]),
-        ([1, 3, "", 10, 12], [1, 2, None, None, 2]),
+        ([1, 3, "", 10, 12], [1, 2, 7, 2]),
         ([5000, 5003, 5010], [None, 3, 7]),
     ],
     ids=["a correction", "a blank", "a total carried in"],
@@ -135,35 +153,56 @@ def test_running_totals_are_never_taken_for_daily_counts_nor_the_reverse(tmp_pat
 
 
 @pytest.mark.parametrize("between", [None, 0, ""], ids=["absent", "zero", "blank"])
-def test_weekly_totals_are_refused_as_daily_and_spread_when_declared(between, tmp_path):
+def test_weekly_totals_are_refused_as_daily_and_read_as_weeks_when_declared(between, tmp_path):
     content = DAILY + series(([70] + [between] * 6) * 3 + [70])
     with pytest.raises(UserError, match=r"weekly totals.*period"):
         read(tmp_path, content)
     data = read(tmp_path, content, period="week_ending", lag_days=1)
-    assert listed(data) == [10] * 28
-    assert data.counts["date"].iloc[[0, -1]].tolist() == [
-        pd.Timestamp("2020-04-28"),
-        pd.Timestamp("2020-05-25"),
+    assert spans(data) == [(day, 7, 70) for day in ("05-04", "05-11", "05-18", "05-25")]
+    assert data.counts["as_of"][0] == pd.Timestamp("2020-05-05")
+
+
+def test_a_week_that_starts_on_its_date_is_dated_and_known_by_its_last_day(tmp_path):
+    data = read(tmp_path, DAILY + series([10, 0, "", -3], step=7), period="week_starting")
+    assert spans(data) == [("05-10", 7, 10), ("05-17", 7, 0), ("05-24", 7, None), ("05-31", 7, -3)]
+    assert data.counts["as_of"].equals(data.counts["date"])
+
+
+def test_a_week_that_its_snapshot_cuts_short_covers_fewer_days(tmp_path):
+    data = read(tmp_path, DAILY + series([70, 30], step=7), period="week_starting", as_of=date(2020, 5, 13))
+    assert spans(data) == [("05-10", 7, 70), ("05-13", 3, 30)]
+
+
+def test_a_weekly_report_that_a_holiday_moved_covers_the_days_since_the_last(tmp_path):
+    rows = series([70, *[0] * 7, 80, *[0] * 5, 60, *[0] * 6, 70])
+    data = read(tmp_path, DAILY + rows, period="week_ending")
+    assert spans(data) == [("05-04", 7, 70), ("05-12", 8, 80), ("05-18", 6, 60), ("05-25", 7, 70)]
+
+
+def test_a_running_total_that_is_blank_between_reports_loses_nothing(tmp_path):
+    data = read(tmp_path, RUNNING + series(["", 36, "", 66, "", "", "NA", 120, 131, ""]))
+    assert spans(data) == [
+        ("05-05", 2, 36),
+        ("05-07", 2, 30),
+        ("05-11", 4, 54),
+        ("05-12", 1, 11),
+        ("05-13", 1, None),
     ]
-    # No day of a week is known before the week's total is.
-    assert set(data.counts["as_of"][:7]) == {pd.Timestamp("2020-05-05")}
-    assert "spread" in data.notes[0]
+    assert data.counts["total"].tolist()[:4] == [36, 66, 120, 131]
 
 
-def test_a_week_is_spread_in_whole_numbers_that_keep_its_total(tmp_path):
-    counts = read(tmp_path, DAILY + series([10, 0, "", -3], step=7), period="week_starting").counts
-    weeks = counts["value"].to_numpy().reshape(4, 7)
-    assert counts["date"][0] == pd.Timestamp("2020-05-04")
-    assert sorted(weeks[0]) == [1, 1, 1, 1, 2, 2, 2]
-    assert weeks[[1, 3]].sum(axis=1).tolist() == [0, -3]
-    assert pd.isna(weeks[2]).all()
+def test_a_running_total_spans_absent_days_that_are_missing_and_stands_over_blanks_that_are_zero(tmp_path):
+    assert spans(read(tmp_path, RUNNING + series([3, None, 9]), absent="missing"))[1] == ("05-06", 2, 6)
+    assert listed(read(tmp_path, RUNNING + series([3, "", 9]), blank="zero")) == [3, 0, 6]
 
 
 def test_weekly_running_totals(tmp_path):
     content = RUNNING + series([7, 21, 42], step=7)
     with pytest.raises(UserError, match="weekly totals"):
         read(tmp_path, content)
-    assert listed(read(tmp_path, content, period="week_ending")) == [1] * 7 + [2] * 7 + [3] * 7
+    assert listed(read(tmp_path, content, period="week_ending")) == [7, 14, 21]
+    skipped = read(tmp_path, RUNNING + series([7, "", 42, None, 50], step=7), period="week_ending")
+    assert spans(skipped) == [("05-04", 7, 7), ("05-18", 14, 35), ("06-01", 14, 8)]
 
 
 def test_one_weekly_region_among_daily_ones(tmp_path):
@@ -171,7 +210,7 @@ def test_one_weekly_region_among_daily_ones(tmp_path):
     with pytest.raises(UserError, match="in 'B' come once a week"):
         read(tmp_path, content)
     counts = read(tmp_path, content, period="week_ending").counts.set_index("date")
-    assert set(counts.loc[counts["region"] == "B", "value"]) == {10}
+    assert counts.groupby("region")["days"].agg(set).to_dict() == {"A": {1}, "B": {7}}
     assert counts.loc[counts["region"] == "A", "value"].tolist() == [4, 2, 5] * 8
 
 

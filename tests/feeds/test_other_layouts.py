@@ -31,7 +31,7 @@ def test_provinces_add_up_to_their_country_unless_they_are_regions(tmp_path):
     assert by_region(data) == {"Canada": [1, 2, 5], "Korea, South": [1, 3, 0]}
     assert reasons(data) == {5: "repeated row", 6: "unknown region"}
     data = read(tmp_path, JHU, regions_of(tmp_path, "Ontario", "Peru"), name)
-    assert by_region(data) == {"Ontario": [0, 2, 3], "Peru": [0, -1, -1]}
+    assert by_region(data) == {"Ontario": [0, 2, 3], "Peru": [0, 9]}
 
 
 def test_a_wide_table_must_say_what_it_counts(tmp_path):
@@ -57,7 +57,7 @@ def test_a_wide_tables_impossible_column_is_set_aside_in_a_note(tmp_path):
     assert data.notes == ["The column '2121-03-15' was set aside: impossible date."]
 
 
-def test_target_data_that_says_it_is_weekly_is_spread(tmp_path):
+def test_target_data_that_says_it_is_weekly_is_read_as_weeks(tmp_path):
     content = """as_of,target_end_date,location,location_name,target,observation
 2021-03-15,2021-03-06,01,Alabama,wk inc covid death,14
 2021-03-15,2021-03-13,01,Alabama,wk inc covid death,21
@@ -66,8 +66,9 @@ def test_target_data_that_says_it_is_weekly_is_spread(tmp_path):
 """
     for region in ("01", "Alabama"):
         data = read(tmp_path, content, regions_of(tmp_path, region))
-        assert by_region(data) == {region: [2] * 7 + [3] * 7}
-        assert (data.rows_read, data.rows_passed_over) == (2, 2)
+        assert values(data) == {(region, "03-06"): 14, (region, "03-13"): 21}
+        assert values(data, "admissions") == {(region, "03-13"): 99}
+        assert (data.rows_read, data.rows_passed_over, set(data.counts["days"])) == (3, 1, {7})
 
 
 def test_a_truth_file_is_told_by_its_name(tmp_path):

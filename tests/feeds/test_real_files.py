@@ -93,7 +93,7 @@ def test_the_age_tables_give_the_published_expected_deaths():
 def test_belgiums_files_alone_make_a_study(tmp_path, capsys):
     files = [str(path) for path in sorted((DATA / "belgium").glob("*.csv*"))]
     assert main(["init", *files, "--output", str(tmp_path / "study.toml")]) == 0
-    cases, deaths, mobility = load_study(tmp_path / "study.toml").feeds
+    _, cases, deaths, mobility = load_study(tmp_path / "study.toml").feeds
     assert cases.columns == deaths.columns == {"as_of": "vintage"}
     assert (mobility.area, mobility.lag_days) == ("BE", 7)
     assert main(["check", str(tmp_path / "study.toml")]) == 0
