@@ -13,6 +13,7 @@ import argparse
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,15 +38,15 @@ PAPER_ITERATIONS, PAPER_DEPTH = 4 * (600 + 600), 8
 SETTINGS = RenewalSettings()
 
 
-def gradient_seconds(density: Density, point: np.ndarray, seconds: float = 1) -> float:
+def gradient_ms(density: Density, point: np.ndarray, seconds: float = 1) -> float:
     """The median of as many evaluations as fit in `seconds`."""
-    assert np.isfinite(density(point)[0])
+    density(point)
     times: list[float] = []
     while sum(times) < seconds:
         began = time.process_time()
         density(point)
         times.append(time.process_time() - began)
-    return float(np.median(times))
+    return 1000 * float(np.median(times))
 
 
 def paper_gradients(inputs: Inputs, mode: np.ndarray, iterations: int) -> float:
@@ -82,7 +83,7 @@ def timed_fit(known: Known, seed: int, previous: WarmStart | None = None) -> tup
     return forecast, time.process_time() - began
 
 
-def compare(last_week: Known, known: Known, iterations: int, seed: int) -> dict[str, object]:
+def compare(last_week: Known, known: Known, iterations: int, seed: int) -> dict[str, Any]:
     previous = timed_fit(last_week, 3 * seed)[0].warm_start
     cold, cold_seconds = timed_fit(known, 3 * seed + 1)
     warm, warm_seconds = timed_fit(known, 3 * seed + 2, previous)
@@ -91,14 +92,14 @@ def compare(last_week: Known, known: Known, iterations: int, seed: int) -> dict[
         raise SystemExit(f"{known.forecast_date} has no converged warm fit: {found}")
 
     inputs, mode = prepare(known, warm.regions, BASE_RON.variant, SETTINGS), warm.warm_start["point"]
-    twin_seconds = gradient_seconds(twin_density(inputs), twin_point(inputs, mode))
+    twin_ms = gradient_ms(twin_density(inputs), twin_point(inputs, mode))
     gradients = paper_gradients(inputs, mode, iterations)
-    paper_seconds = PAPER_ITERATIONS * gradients * twin_seconds
+    paper_seconds = PAPER_ITERATIONS * gradients * twin_ms / 1000
 
     one, other = (forecast.expected[:, NOWCAST_DAYS:] for forecast in (cold, warm))
     error = np.sqrt(one.var(axis=0) / cold_found.min_ess_bulk + other.var(axis=0) / found.min_ess_bulk)
     return {
-        "paper: ms a gradient": 1000 * twin_seconds,
+        "paper: ms a gradient": twin_ms,
         "paper: gradients an iteration": gradients,
         "paper: seconds": paper_seconds,
         "cold: seconds": cold_seconds,
@@ -135,7 +136,7 @@ def main() -> None:
                 for day in days[week - 1 : week + 1]
             )
             row = rows[days[week]] = compare(last_week, known, args.iterations, args.seed)
-            print(f"{days[week]}: 1/{row['paper / warm']:.0f}, {row['warm / cold']:.2f} of cold", flush=True)
+            print(days[week], *(f"{name} {value:.5g}" for name, value in row.items()), sep="; ", flush=True)
     table = pd.DataFrame(rows)
     print(table.to_string(float_format="{:.3f}".format))
     paper, cold = (stats.gmean(table.loc[name].astype(float)) for name in ("paper / warm", "warm / cold"))

@@ -158,11 +158,11 @@ transformed parameters {
         }
       }
       if (straightened) {
-        matrix[K + 1, P] straight = straighten(away[(r0_row + 1):D], with_overestimate * away[3],
-                                               centres[c, (r0_row + 1):D], typical[c], slack[c],
-                                               with_overestimate);
-        away[(r0_row + 1):D] = straight[1:K];
-        log_jacobian += straight[K + 1]';
+        matrix[K + 2, P] straight
+          = straighten(away[r0_row], away[(r0_row + 1):D], with_overestimate * away[3],
+                       centres[c, (r0_row + 1):D], typical[c], slack[c], with_overestimate);
+        away[r0_row:D] = straight[1:(K + 1)];
+        log_jacobian += straight[K + 2]';
       }
       theta = centres[c] + away / strength;
       matrix[K, P] coefficient = theta[(r0_row + 1):D];

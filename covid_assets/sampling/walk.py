@@ -22,10 +22,13 @@ _SETTLING_DRAWS, _SETTLING_STEP = 10, 0.6
 #: After a batch that diverges or sticks the step is cut to this share, so many times at most.
 _SHORTER, _MOST_CUTS = 0.75, 3
 #: A chain that accepts less than this has met a place where the step is too long, and lingers there.
-_STUCK_ACCEPTANCE = 0.75
+_STUCK_ACCEPTANCE = 0.7
+#: What a step should reject, as a multiple of what the target allows. The engine's warm-up ends near the
+#: first; a whitened density bears the second.
+_REJECTED, _REJECTED_IF_WHITENED = 0.8, 1.2
 #: A standard normal is crossed in a time of pi, and trajectories from this long to twice as long pay best.
 #: Left alone NUTS often doubles once more, at twice the cost and with no gain in the tails.
-_CROSSING = 2.2
+_CROSSING = 2.1
 #: For a whitened density, the least depth and that during warm-up; for any, the most.
 _LEAST_DEPTH, _WARMUP_DEPTH, _MOST_DEPTH = 3, 5, 8
 
@@ -93,19 +96,26 @@ class Walk:
         return self._kept
 
     def _review(self, batch: Chains, kept: Chains, wanted: int) -> None:
-        """Cut a step that is too long. Draws that no more of them would make good become warm-up."""
+        """Correct the step. After a cut, draws that no more of them would make good become warm-up."""
         stuck = False
         if batch.acceptance is not None:
             stuck = bool(batch.acceptance.min() < _STUCK_ACCEPTANCE)
-            # The leapfrog's error grows with the step's square. Warm-up, too, ends a little above its target.
-            room = 0.8 * (1 - self.target_acceptance) / max(1 - batch.acceptance.mean(), 1e-6)
-            self._suited.append(self.step_size * min(max(math.sqrt(room), 0.6), 1.25))
+            self._suited.append(self._step_for(float(batch.acceptance.mean())))
         diverging = batch.divergent.any() and kept.divergent.mean() >= 0.7 * MAX_DIVERGENT_SHARE
         if (stuck or diverging) and self.can_shorten and not self.runner.out_of_time:
             self.step_size, self._cuts = _SHORTER * self.step_size, self._cuts + 1
             too_many = kept.divergent.sum() >= MAX_DIVERGENT_SHARE * 2 * wanted * len(self.points)
             if too_many or (stuck and self._length <= _TRIAL + _BATCH):
                 self._kept = None
+        elif self.start.whitened and len(self._suited) == 1 and not batch.divergent.any():
+            self.step_size = self._suited[0]
+
+    def _step_for(self, acceptance: float) -> float:
+        """The step that would have met the target: the leapfrog's error grows with the step's square."""
+        rejected = (1 - self.target_acceptance) * (
+            _REJECTED_IF_WHITENED if self.start.whitened else _REJECTED
+        )
+        return self.step_size * min(max(math.sqrt(rejected / max(1 - acceptance, 1e-6)), 0.6), 1.25)
 
     @property
     def _length(self) -> int:
