@@ -22,7 +22,7 @@ from covid_assets.report.wording import (
 )
 
 _POOR_COVERAGE = 0.75
-_LINES_SHOWN = 4
+_LINES_SHOWN = 3
 # What these checks find is mended before any fit, and is in `adjustments` if it bears on the forecast.
 ROUTINE_CHECKS = ("no_backlogs", "totals_do_not_shrink")
 # These say that something may be amiss. The others say that counts are wrong or missing.

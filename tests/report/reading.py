@@ -58,7 +58,7 @@ class Reader:
     def trace(self, figure, name, which=-1):
         """The points that Plotly was given under a name, as `{x: y}`. A band has two traces: lower, upper."""
         traces = self.page.evaluate("id => document.querySelector(`#${id} .plot`).data", figure)
-        found = [trace for trace in traces if trace["name"] == name][which]
+        found = [trace for trace in traces if trace.get("name") == name][which]
         return dict(zip(found["x"], found["y"], strict=True))
 
     def download(self, table):

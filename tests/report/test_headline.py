@@ -152,7 +152,7 @@ def test_a_fault_is_named_in_red_with_its_region_and_routine_findings_are_not(st
     assert "North" not in alerts
     [(kind,), *_] = study.query("SELECT kind FROM adjustments WHERE region = 'North' AND signal = 'deaths'")
     north = re.search(r'<tr data-region="North">.*?</th>', report.html, re.DOTALL)[0]
-    assert f"<span>{kind}</span>" in north
+    assert (kind in north, "warning" in north) == (True, False)
 
 
 def test_a_flagged_forecast_is_named_and_claims_no_trend(study):

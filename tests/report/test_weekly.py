@@ -115,6 +115,8 @@ def test_a_daily_feed_is_drawn_by_week_where_it_reports_weekly(study, reader):
     reader.open(report_of(study.home))
     reader.choose(region="North")
     reports = {str(day + timedelta(days=3)): n for day, region, _, n in rows if region == "North" and n}
+    # The feed starts on a Monday.
+    assert reader.trace("fan", "Not one whole week") == {"2021-01-23": reports.pop("2021-01-23")}
     assert reader.trace("fan", "Known then") == reports
     assert "North" in reader.text("#findings tbody")
     assert {row["region"] for row in reader.download("findings")} == {"North"}
@@ -123,4 +125,4 @@ def test_a_daily_feed_is_drawn_by_week_where_it_reports_weekly(study, reader):
         str(day): n for day, region, _, n in rows if region == "South"
     }
     reader.pick("fan", "Draw", "weeks")
-    assert len(reader.trace("fan", "Known then")) == len(reports) - 1
+    assert len(reader.trace("fan", "Known then")) == len(reports)

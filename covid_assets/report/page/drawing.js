@@ -48,7 +48,7 @@ function weekBars(weeks, name, shift = 0) {
   const hatched = { color: "white", line: { color: GREY, width: 1 }, pattern: { shape: "/", fgcolor: GREY, size: 5 } };
   return [
     series(weeks.filter(({ whole }) => whole), "date", "value", name, { ...style, marker: { color: GREY } }),
-    series(weeks.filter(({ whole }) => !whole), "date", "value", "Not a whole week's reports", { ...style, marker: hatched }),
+    series(weeks.filter(({ whole }) => !whole), "date", "value", "Not one whole week", { ...style, marker: hatched }),
   ];
 }
 
@@ -116,7 +116,7 @@ const dateLine = (x, text = "Forecast date") => ({
   label: { text, textposition: "end", textangle: 0, xanchor: "right", yanchor: "top", font: { size: 11, color: MUTED } },
 });
 
-function fullLayout({ xaxis, yaxis, legendTitle = "", ...layout }) {
+function fullLayout({ xaxis, yaxis, legendTitle = "", shortNames = false, ...layout }) {
   const common = { gridcolor: RULE, zerolinecolor: GREY, automargin: true, fixedrange: isNarrow(), separatethousands: true };
   const stamp = {
     text: "Simulated data", xref: "paper", yref: "paper", x: 1, y: 1, yanchor: "bottom", borderpad: 0,
@@ -128,7 +128,7 @@ function fullLayout({ xaxis, yaxis, legendTitle = "", ...layout }) {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: MUTED },
     legend: {
       orientation: "h", x: 0, y: 1.05, yanchor: "bottom", traceorder: "normal", tracegroupgap: 0,
-      ...(isNarrow() && { xref: "container" }),
+      ...(shortNames && isNarrow() && { entrywidth: 0.5, entrywidthmode: "fraction", x: -0.15 }),
       font: { size: isNarrow() ? 10 : 11, color: INK }, title: { text: legendTitle, side: "top", font: { size: 11 } },
     },
     hovermode: "x unified",

@@ -19,12 +19,17 @@ function estimateChart(quantity, title, { level, tickformat } = {}) {
   });
 }
 
-/** A signal's counts as known then, under the model's daily `quantity`. Weeks get it at a weekly rate. */
+/** Each day's estimate added to those of the three days either side. An expected count's bounds move together. */
+const overSevenDays = (rows) => rows.slice(3, -3).map(({ date }, n) => ({
+  date,
+  ...Object.fromEntries(BOUNDS.map((name) => [name, Number(sum(pluck(rows.slice(n, n + 7), name)).toPrecision(3))])),
+}));
+
+/** A signal's counts as known then, under the model's `quantity`. */
 async function countChart(view, { signal, noun, days }, quantity, title = capital(noun)) {
   const byWeek = days >= 7 || (!DATA.weekly && view.unit().byWeek);
-  const rows = await view.rows("estimates", { quantity });
-  if (byWeek) for (const row of rows) for (const name of BOUNDS) row[name] = Number((7 * row[name]).toPrecision(3));
-  const first = rows[0]?.date ?? addDays(view.week, -daysOfHistory(true)), known = await view.knownThen(signal);
+  const daily = await view.rows("estimates", { quantity }), rows = byWeek ? overSevenDays(daily) : daily;
+  const first = [daily[0]?.date, addDays(view.week, -daysOfHistory(byWeek && !daily.length))].sort()[0], known = await view.knownThen(signal);
   const reported = between(byWeek ? known.weeks : known.days, first, view.week);
   const adjusted = between(await select("findings", { region: view.region, signal }, view.week), first, view.week)
     .filter((row) => row.reported !== row.used && row.models.split(", ").includes(view.model));

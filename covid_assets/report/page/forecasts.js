@@ -50,13 +50,14 @@ async function fanChart(view, { hindsight }) {
   return {
     traces,
     layout: {
+      shortNames: true,
       height: isNarrow() ? 340 : hindsight ? 380 : 330,
       xaxis: dateAxis(byWeek ? "Week ending" : "Date", { range: [addDays(counted[0]?.date ?? first, -margin), addDays(last, margin)] }),
       yaxis: cappedAxis(`${Noun} a ${byWeek ? "week" : "day"}`, seen, pluck(rows, "upper_90")),
       shapes: [dateLine(view.week)],
     },
     subject: hindsight ? view.subject : "",
-    note: byWeek && view.sparse ? "Drawn by week, because few days have reports." : "",
+    note: byWeek && view.sparse ? `Drawn by week, because ${view.region === TOTAL ? "in many regions " : ""}few days have a count.` : "",
     menus,
   };
 }
