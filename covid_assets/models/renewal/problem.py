@@ -25,9 +25,8 @@ from covid_assets.sampling.nuts import Arrays, Start
 from covid_assets.sampling.search import Mode
 from covid_assets.sampling.warm import carried_point, saved_point
 
-#: Each whole chart adds the cost of one gradient, so a mode gets one only if it holds this share of the
-#: largest one's mass.
-_MOST_CHARTS, _LEAST_SHARE = 4, 0.05
+#: Each whole chart adds the cost of one gradient, so they are added only until they hold this much mass.
+_MOST_CHARTS, _ENOUGH_MASS = 4, 0.96
 #: A fit whose charts miss more of the mass than this has not converged.
 _MOST_MASS_MISSED = 0.1
 
@@ -49,7 +48,7 @@ class RenewalProblem:
             density = charted_density(inputs, plain, charted, list(new[new.any(axis=1)]))
         else:
             mass = special.softmax([mode.log_mass for mode in modes])
-            charted = modes[: min(_MOST_CHARTS, (mass >= _LEAST_SHARE * mass[0]).sum())]
+            charted = modes[: min(_MOST_CHARTS, (mass.cumsum() < _ENOUGH_MASS).sum() + 1)]
             density, missed = charted_density(inputs, plain, charted), mass[len(charted) :].sum()
 
         origin = np.zeros(layout.size)
