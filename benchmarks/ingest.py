@@ -36,7 +36,7 @@ class SimulatedFeed:
         self.reported = (
             np.random.default_rng(1).poisson(5 * shares, (days, regions, len(shares))).cumsum(axis=2)
         )
-        (folder / "deaths").mkdir(parents=True)
+        (folder / "deaths").mkdir(parents=True, exist_ok=True)
         (folder / "regions.csv").write_text(
             "region,population\n" + "".join(f"{n},500000\n" for n in self.names)
         )

@@ -10,11 +10,10 @@ from covid_assets.errors import UserError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY.toml", type=Path)
-    parser.add_argument("day", metavar="DATE", nargs="?", type=date.fromisoformat, help="the snapshot's date")
+    parser.add_argument("day", metavar="DATE", type=_day, help="the snapshot's date; or all, with --feed")
     parser.add_argument(
         "--feed", metavar="ID", help="its feed's id, or else path; needed if several have one"
     )
-    parser.add_argument("--all", action="store_true", help="every snapshot of that feed")
     parser.add_argument("--yes", action="store_true", help="do not ask first")
 
 
@@ -23,10 +22,8 @@ def run(args: argparse.Namespace) -> int:
     from covid_assets.store.home import Home
     from covid_assets.study import load_study
 
-    if bool(args.day) == args.all or (args.all and not args.feed):
-        raise UserError(
-            "give a snapshot's DATE, or --all with --feed (see covid-assets drop-snapshot --help)"
-        )
+    if args.day is None and not args.feed:
+        raise UserError("say with --feed whose snapshots are all to be dropped")
     drop = Drop(load_study(args.study), Home.at(args.home), args.day, args.feed)
     print("\n".join(drop.consequences()))
     if not args.yes and not (sys.stdin.isatty() and input("Drop? [y/N] ").strip().lower() in ("y", "yes")):
@@ -34,3 +31,10 @@ def run(args: argparse.Namespace) -> int:
     drop.apply()
     print("Dropped. The outputs follow at the next run, or by themselves under ui.")
     return 0
+
+
+def _day(text: str) -> date | None:
+    try:
+        return None if text == "all" else date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a date like 2020-06-29, nor all") from None

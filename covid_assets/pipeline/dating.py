@@ -132,7 +132,7 @@ class Dating:
     def _would_be_lost(self, gone: FeedFile) -> UserError:
         days = sorted({d for f in self.ledger.taken if f.feed == gone.feed for d in self.ledger.snapshots(f)})
         command = shlex.join(
-            ["covid-assets", "drop-snapshot", str(self.study.path), "--all", "--feed", gone.feed]
+            ["covid-assets", "drop-snapshot", str(self.study.path), "all", "--feed", gone.feed]
         )
         return UserError(
             f"{self.study.path}: no feed goes on from {gone.feed}, whose snapshots from {days[0]} to "

@@ -12,7 +12,7 @@ from urllib.parse import urljoin
 import requests
 import urllib3
 from requests.structures import CaseInsensitiveDict
-from requests.utils import get_auth_from_url
+from requests.utils import get_auth_from_url, urldefragauth
 
 from covid_assets.addresses import expanded, secure_url
 from covid_assets.addresses import shown as shown
@@ -91,9 +91,11 @@ def _follow(
     session: requests.Session, url: str, headers: Mapping[str, str], unless: Validators, settings: Downloads
 ) -> requests.Response:
     """Left to follow redirects, requests would go to plain http, and send custom headers to any host."""
-    first = url = _secure(expanded(url), "it is not https")
+    first = _secure(expanded(url), "it is not https")
     private = CaseInsensitiveDict({name: expanded(value) for name, value in headers.items()})
     password = get_auth_from_url(first)
+    # Left in the address, it would be taken for a part of the cookies' domain.
+    url = urldefragauth(first)
     # Given no `auth`, requests would put ~/.netrc in place of the header.
     auth = (lambda request: request) if "authorization" in private else password if any(password) else None
     for _ in range(_MAX_REDIRECTS):

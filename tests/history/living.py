@@ -1,5 +1,9 @@
 """A live study whose days pass as a test says."""
 
+import itertools
+import multiprocessing
+import os
+import signal
 from datetime import timedelta
 
 from tests.studies import Workbench
@@ -40,5 +44,28 @@ class LiveBench(Workbench):
         return rows
 
     def versions(self, week, columns="kind, is_current, replaced_because"):
-        query = f"SELECT {columns} FROM forecast_versions WHERE forecast_date = ? AND scope NOTNULL ORDER BY made_at"
-        return self.query(query, self.week(week))
+        query = f"SELECT {columns} FROM forecast_versions WHERE forecast_date = ? AND scope NOTNULL"
+        return self.query(f"{query} ORDER BY made_at", self.week(week))
+
+
+def finishes(work, *arguments, renames):
+    """Whether `work` ends before it has renamed so many files. If not, SIGKILL ends it there."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, "covid_assets.migration"])
+    child = context.Process(target=_die_after, args=(renames, work, arguments))
+    child.start()
+    child.join()
+    assert child.exitcode in (0, -signal.SIGKILL)
+    return child.exitcode == 0
+
+
+def _die_after(renames, work, arguments):
+    replace, made = os.replace, itertools.count(1)
+
+    def replace_and_die(source, target):
+        replace(source, target)
+        if next(made) == renames:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    os.replace = replace_and_die
+    work(*arguments)

@@ -16,7 +16,7 @@ HISTORY = "SELECT * EXCLUDE (is_current, replaced_at, replaced_because) FROM for
 def test_a_backup_made_during_a_run_carries_on_elsewhere(live, tmp_path, monkeypatch):
     live.live_through(0)
     before, issued, snapshots = live.query(HISTORY), live.forecast(0), live.snapshot_weeks()
-    opening = tarfile.open
+    opening, whole, small = tarfile.open, tmp_path / "whole.tar.gz", tmp_path / "small.tar.gz"
 
     def open_after_a_run(*arguments, **options):
         live.configure(seed=2)
@@ -27,13 +27,10 @@ def test_a_backup_made_during_a_run_carries_on_elsewhere(live, tmp_path, monkeyp
 
     with monkeypatch.context() as patch:
         patch.setattr(archive.tarfile, "open", open_after_a_run)
-        assert main(["backup", str(whole := tmp_path / "whole.tar.gz"), "--home", str(live.home_path)]) == 0
+        assert main(["backup", str(whole), "--home", str(live.home_path)]) == 0
     assert len(live.query(HISTORY)) > len(before)
     issued_later = live.forecast(1)
-    assert (
-        main(["backup", str(small := tmp_path / "small.tar.gz"), "--no-fits", "--home", str(live.home_path)])
-        == 0
-    )
+    assert main(["backup", str(small), "--no-fits", "--home", str(live.home_path)]) == 0
     assert main(["backup", str(live.path), "--home", str(live.home_path)]) == 1
     assert main(["restore", str(whole), "--home", str(live.home_path)]) == 1
     shutil.rmtree(live.home_path)

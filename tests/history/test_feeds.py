@@ -80,10 +80,8 @@ def test_a_file_that_was_refused_can_be_removed(live):
 
 def test_one_file_of_a_feed_changes_and_the_others_still_count(live):
     def write(region, week):
-        live.write(
-            f"counts/{region}.csv",
-            [row for row in live.counts(live.week(week)) if row[1] in ("region", region)],
-        )
+        rows = live.counts(live.week(week))
+        live.write(f"counts/{region}.csv", [row for row in rows if row[1] in ("region", region)])
 
     write("North", 0)
     write("South", 0)
@@ -91,7 +89,8 @@ def test_one_file_of_a_feed_changes_and_the_others_still_count(live):
     live.go_to(1)
     write("North", 1)
     stored = live.ingest()
-    query = "SELECT count(value) FROM observed_as_of($day) WHERE signal = 'deaths' GROUP BY region ORDER BY region"
+    query = "SELECT count(value) FROM observed_as_of($day) WHERE signal = 'deaths' GROUP BY region"
+    query += " ORDER BY region"
     assert stored.rows(query, day=live.week(0)) == [(43,), (43,)]
     assert stored.rows(query, day=live.week(1)) == [(50,), (43,)]
 
@@ -129,9 +128,9 @@ def test_a_snapshot_is_dropped_only_on_purpose(live, capsys):
 
     live.go_to(3)
     live.configure(feeds=live.keys["feeds"][:1])
-    with pytest.raises(UserError, match=r"drop-snapshot .* --all --feed more\.csv"):
+    with pytest.raises(UserError, match=r"drop-snapshot .* all --feed more\.csv"):
         live.ingest()
-    assert drop("--all", "--feed", "more.csv", "--yes")[0] == 0
+    assert drop("all", "--feed", "more.csv", "--yes")[0] == 0
     assert list(live.ingest().published()) == ["cases", "deaths"]
 
 

@@ -95,7 +95,7 @@ def test_a_change_makes_stale_only_the_fits_that_could_have_known_it(rich):
     wide = {("wide-relay", week) for week in range(3)}
     changes = [
         # The next week's counts are as they were, but its delays rest on the corrected snapshot.
-        (lambda: rich.publish_week(1, extra=1), {("relay", 1), ("wide-relay", 1), ("wide-relay", 2)}),
+        (lambda: rich.publish_week(1, extra=1), {(model, week) for model in BOTH for week in (1, 2)}),
         (lambda: rich.publish_week(7, extra=1), set()),
         (lambda: rich.write(f"counts/{FIRST}.csv", [(*row[::-1],) for row in rich.counts(FIRST)]), set()),
         (lambda: write_onset(rich, 2, 20), {("wide-relay", 2)}),
