@@ -1,69 +1,111 @@
-"""Print each model's skill, calibration, convergence and cost from a home in which a study has run.
+"""Backtest the default models on the real studies, and print the tables of docs/benchmarks/skill.md.
 
-    python benchmarks/skill.py HOME [--peers FILE...] [--against MODEL]
+    python benchmarks/skill.py DATA [--work FOLDER] [--cores 2] [--studies NAME...]
 
-With `--peers`, other teams' hub files are scored beside the models. The home is only read.
+DATA holds the studies' folders. Each finished week is kept in the work folder, so the command goes on where it
+stopped, and starts again when the models' code has changed. `--print-only` scores the weeks that are there.
 """
 
 import argparse
+import os
 import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
-import duckdb
+import pandas as pd
+from skill_backtest import MODELS, Backtest
+from skill_scores import figures, nowcast_figures
 
 from covid_assets.errors import UserError
-from covid_assets.feeds import FeedSettings, read_feed
-from covid_assets.outputs import FORECAST_TABLES
-from covid_assets.schema import TABLES
-from covid_assets.scoring import create_score_tables
-from covid_assets.store.database import attach, insert
-from covid_assets.store.home import Home
 
-FIGURES = """
-SELECT
-    model, targets, leaderboard.weekly_targets, rmse7, rmse30, wis, comparisons.relative_wis,
-    coverage_50, coverage_90, nowcast_mae, reported_mae, fits, fits_converged, warm_fit_seconds
-FROM leaderboard
-LEFT JOIN (FROM comparisons WHERE against = $against) AS comparisons USING (model)
-LEFT JOIN (
-    SELECT
-        model, count(*) AS fits, avg(converged::INTEGER) AS fits_converged,
-        median(cpu_seconds) FILTER (warm_started_from IS NOT NULL) AS warm_fit_seconds
-    FROM stored.fits
-    GROUP BY ALL
-) USING (model)
-ORDER BY comparisons.relative_wis, wis
-"""
+#: The study file, and the peer that relative WIS is measured against where that is not our own `baseline`.
+STUDIES = {
+    "us-covid": ("us-covid/study.toml", "CovidHub-baseline"),
+    "us-flu/2023": ("us-flu/2023.toml", "FluSight-baseline"),
+    "us-flu/2024": ("us-flu/2024.toml", "FluSight-baseline"),
+    "us-waves": ("us-waves/study.toml", None),
+    "europe-2021": ("europe-2021/study.toml", "EuroCOVIDhub-baseline"),
+    "germany": ("germany/study.toml", None),
+    "sc-2020": ("sc-2020/study.toml", None),
+    "belgium": ("belgium/study.toml", None),
+    "belgium/admissions": ("belgium/admissions.toml", None),
+    "us-2022": ("us-2022/study.toml", None),
+}
+#: Each is run a second time without its indicators, after all the studies.
+WITHOUT = " without ed_visits"
+NAMES = [*STUDIES, *(name + WITHOUT for name in list(STUDIES)[:3])]
 
 
-def rescored(home: Home, peers: list[Path]) -> duckdb.DuckDBPyConnection:
-    database = duckdb.connect()
-    attach(database, home.published(), "stored")
-    for name in (*FORECAST_TABLES, "total_regions", "truth"):
-        database.execute(f"CREATE VIEW {name} AS FROM stored.{name}")
-    database.execute(TABLES["peer_forecasts"].create_sql())
-    database.execute("INSERT INTO peer_forecasts BY NAME FROM stored.peer_forecasts")
-    for path in peers:
-        rows = read_feed(path, FeedSettings(path=str(path)), None).peer_forecasts
-        if rows is None:
-            raise UserError(f"{path} holds no hub forecasts")
-        insert(database, "peer_forecasts", rows.assign(file=path.name, file_id=path.name))
-    create_score_tables(database)
-    return database
+def backtest(name: str, data: Path, work: Path) -> Backtest:
+    study = name.removesuffix(WITHOUT)
+    return Backtest(data / STUDIES[study][0], work / study.replace("/", "-"), indicators=study == name)
+
+
+def run(name: str, data: Path, work: Path) -> None:
+    started = time.process_time()
+    backtest(name, data, work).run()
+    print(f"{name}: {time.process_time() - started:.0f} CPU seconds", file=sys.stderr, flush=True)
+
+
+def markdown(rows: dict[str, dict[str, str]], title: str) -> str:
+    table = pd.DataFrame.from_dict(rows, orient="index").fillna("").rename_axis(title).reset_index()
+    lines = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def tables(names: list[str], data: Path, work: Path) -> str:
+    skill, errors, nowcasts = {}, {}, {}
+    for name in names:
+        test = backtest(name, data, work)
+        if not (weeks := test.finished()):
+            continue
+        label = name if len(weeks) == len(test.project.dates) else f"{name} (first {len(weeks)} weeks only)"
+        reference = STUDIES[name.removesuffix(WITHOUT)][1] or "baseline"
+        found = figures(test, weeks, reference)
+        own, hub = found.loc["ensemble"], found.filter(like="-ensemble", axis=0)["relative_wis"]
+        skill[label] = {
+            "`ensemble`": f"**{own.relative_wis:.3f}**",
+            "50%, 90% coverage": f"{own.coverage_50:.0%}, {own.coverage_90:.0%}",
+            **{f"`{model}`": f"{found.relative_wis[model]:.3f}" for model in MODELS[:3]},
+            "hub's ensemble": "".join(f"{value:.3f}" for value in hub),
+        }
+        if not name.endswith(WITHOUT):
+            errors[label] = {
+                "WIS": f"{own.wis:.2f}",
+                "RMSE7 / RMSE30": "" if pd.isna(own.rmse7) else f"{own.rmse7:.2f} / {own.rmse30:.2f}",
+                "week 4's means over outcomes": f"{own.lean:.2f}",
+                "targets forecast": f"{own.targets / found.targets[list(MODELS)].max():.1%}",
+            }
+            if (now := nowcast_figures(test, weeks)) is not None:
+                nowcasts[label] = {
+                    "last week: WIS": f"{now.wis:.2f}",
+                    "as it stood": f"{now.stood:.2f}",
+                    "50%, 90% coverage": f"{now.coverage_50:.0%}, {now.coverage_90:.0%}",
+                    "four weeks: WIS": f"{now.all_wis:.2f}",
+                    "as they stood": f"{now.all_stood:.2f}",
+                }
+    titled = ((skill, "relative WIS"), (errors, "`ensemble`"), (nowcasts, "nowcasts"))
+    return "\n\n".join(markdown(rows, title) for rows, title in titled if rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("home", type=Path)
-    parser.add_argument("--peers", type=Path, nargs="+", default=[], metavar="FILE")
-    parser.add_argument("--against", default="baseline", help="the reference of relative_wis")
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--work", type=Path, default=Path("build/skill"))
+    parser.add_argument("--cores", type=int, default=os.cpu_count())
+    parser.add_argument("--studies", nargs="+", choices=NAMES, default=NAMES, metavar="NAME")
+    parser.add_argument("--print-only", action="store_true")
     args = parser.parse_args()
     try:
-        figures = rescored(Home.at(args.home), args.peers).execute(FIGURES, {"against": args.against}).df()
+        if not args.print_only:
+            with ProcessPoolExecutor(args.cores, get_context("spawn")) as pool:
+                for job in [pool.submit(run, name, args.data, args.work) for name in args.studies]:
+                    job.result()
+        print(tables(args.studies, args.data, args.work))
     except UserError as error:
         sys.exit(str(error))
-    print(f"relative_wis is against {args.against}; warm_fit_seconds is the median CPU time.")
-    print(figures.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
 
 
 if __name__ == "__main__":

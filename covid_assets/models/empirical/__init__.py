@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covid_assets.models.empirical.features import features
+from covid_assets.models.empirical.features import features_of
 from covid_assets.models.empirical.learners import predict
 from covid_assets.models.empirical.levels import levels_of
 from covid_assets.models.empirical.paths import by_day, estimates, weekly_paths, with_reporting
@@ -51,7 +51,7 @@ class Empirical(Model):
         days = known.forecast_days
         weeks = ((days[-1] - series.last_day).days + 9) // 7
         predictions = [
-            predict(series, target, features(series, target, others, known.target, people, ahead), ahead)
+            predict(series, target, features_of(series, target, others, known.target, people, ahead), ahead)
             for ahead in range(1, min(weeks, _LEARNED_WEEKS) + 1)
         ]
         paths = weekly_paths(target, predictions, weeks, people, context)

@@ -11,7 +11,7 @@ from covid_assets.models.empirical.series import Series
 from covid_assets.signals import COUNTS
 
 YEAR = 52
-P = dict(mom=0.65, own=0.25, com=0.35, season=0.25, clim=0.1, gap=0.3, lead=0.3, lev=0.03, ind=0.5)
+P = dict(mom=0.65, own=0.25, com=0.2, season=0.25, clim=0.1, gap=0.3, lead=0.3, lev=0.03, ind=0.5)
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Feature:
     sd: float
 
 
-def features(
+def features_of(
     series: Series, target: Levels, others: Mapping[str, Levels], name: str, people: np.ndarray, ahead: int
 ) -> list[Feature]:
     """For the level so many weeks `ahead`."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covid_assets.models.empirical.features import Feature
+from covid_assets.models.empirical.features import YEAR, Feature
 from covid_assets.models.empirical.levels import Levels
 from covid_assets.models.empirical.series import Series
 
@@ -13,20 +13,29 @@ _FEW = 5
 #: An error of more standard deviations than this counts for less (Huber).
 _OUTLYING = 1.3
 _LARGEST_WEEKLY_CHANGE = 0.6
-Q = dict(own=0.1, com=0.08, overlap=0.7, high=0.5, sd=1.0, hl=13, prior=3, grow=1.0, power=0.8)
+Q = dict(
+    own=0.1, com=0.08, overlap=0.7, high=0.5, sd=1.0, hl=13, prior=3, grow=1.0, power=0.8, sw=5, aw=1, rob=2
+)
 
 
 @dataclass(frozen=True)
 class Learner:
+    #: The kinds of feature that it takes.
     kinds: tuple[str, ...]
     half_life_weeks: float
+    #: Whether it prefers weeks of this time of year, or weeks whose growth and height were like today's.
+    seasonal: bool = False
+    alike: bool = False
 
 
+_ALL = ("trend", "level", "season", "signal")
 LEARNERS = (
-    Learner(("trend", "level", "season", "signal"), 104),
-    Learner(("trend", "level", "season", "signal"), 20),
+    Learner(_ALL, 104),
+    Learner(_ALL, 20),
     Learner(("trend", "season", "signal"), 52),
     Learner(("trend", "level", "signal"), 13),
+    Learner(_ALL, 104, seasonal=True),
+    Learner(_ALL, 104, alike=True),
 )
 
 
@@ -54,19 +63,41 @@ def predict(series: Series, target: Levels, features: list[Feature], ahead: int)
     height = (target.level / target.level.mean(axis=0)).clip(0.05, 3) ** Q["high"]
     age = np.arange(len(outcome))[::-1, None] - ahead
 
-    changes = []
-    for learner in LEARNERS:
-        taken = [index for index, feature in enumerate(features) if feature.kind in learner.kinds]
-        weight = usable * height * 0.5 ** (age / learner.half_life_weeks)
-        changes.append(
-            _regress(design[..., taken], [features[i] for i in taken], target, outcome, noise, weight, ahead)
-        )
-    change = np.mean(changes, axis=0)
-    level = target.level * np.exp(change)
+    attention = np.stack([_attention(learner, target, ahead) for learner in LEARNERS])
+    effects = np.tile([feature.mean for feature in features], (len(LEARNERS), 1))
+    limit = _LARGEST_WEEKLY_CHANGE * ahead**0.8
+    for _ in range(2):
+        change = (design @ effects.mean(axis=0)).clip(-limit, limit)
+        left, right = _normal_equations(design, change, target, outcome, noise, usable * height, ahead)
+        effects = _solved(features, np.tensordot(attention, left, 1), attention @ right)
+    level = target.level * np.exp((design @ effects.mean(axis=0)).clip(-limit, limit))
     weight = usable * height * 0.5 ** (age / Q["hl"])
     common, own = _error_variances(target, level, outcome, noise, weight, ahead)
-    disagreement = np.var(changes, axis=0)[-1]
+    disagreement = (design[-1] @ effects.T).clip(-limit, limit).var(axis=1)
     return Prediction(level[-1], np.sqrt(common + disagreement), np.sqrt(own))
+
+
+def _attention(learner: Learner, target: Levels, ahead: int) -> np.ndarray:
+    """How much each past week counts."""
+    age = np.arange(len(target.level))[::-1]
+    weight = 0.5 ** ((age - ahead) / learner.half_life_weeks)
+    if learner.seasonal:
+        weight *= 0.1 + 2 * np.exp(-0.5 * (((age + YEAR / 2) % YEAR - YEAR / 2) / Q["sw"]) ** 2)
+    if learner.alike:
+        height = target.common(target.log - target.log.mean(axis=0))[:, 0]
+        growth = (height - height[np.maximum(np.arange(len(age)) - 2, 0)]) / 2
+        distance = sum((part - part[-1]) ** 2 / (part.var() + 1e-3) for part in (height, growth))
+        weight *= 0.1 + 2 * np.exp(-distance / Q["aw"])
+    return weight
+
+
+def _solved(features: list[Feature], left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """[learner, feature]: the posterior means of the effects. One that a learner does not take is zero."""
+    taken = np.array([[feature.kind in learner.kinds for feature in features] for learner in LEARNERS])
+    precision = np.array([Q["sd"] * feature.sd for feature in features]) ** -2.0
+    left = left * taken[:, None] * taken[..., None] + np.diag(precision)
+    right = taken * (right + precision * [feature.mean for feature in features])
+    return np.linalg.solve(left, right[..., None])[..., 0]
 
 
 def _errors(level: np.ndarray, outcome: np.ndarray) -> np.ndarray:
@@ -75,41 +106,35 @@ def _errors(level: np.ndarray, outcome: np.ndarray) -> np.ndarray:
     return (np.log((outcome + few) / (level + few)) + level / (2 * (level + few) ** 2)) * (1 + few / level)
 
 
-def _regress(
+def _normal_equations(
     design: np.ndarray,
-    features: list[Feature],
+    change: np.ndarray,
     target: Levels,
     outcome: np.ndarray,
     noise: np.ndarray,
     weight: np.ndarray,
     ahead: int,
-) -> np.ndarray:
-    """The fitted change in the log level, [week, region], by reweighted least squares from the priors.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each week's part in them, for a step of reweighted least squares from a `change` in the log level.
 
     Each week has a shock that all regions share, so fifty regions are not fifty times the evidence.
     """
-    prior = np.array([feature.mean for feature in features])
-    precision = np.array([Q["sd"] * feature.sd for feature in features]) ** -2.0
     own, common = (Q["own"] * ahead ** Q["power"]) ** 2, (Q["com"] * ahead ** Q["power"]) ** 2
-    limit = _LARGEST_WEEKLY_CHANGE * ahead**0.8
-    # Successive weeks' errors overlap.
-    evidence = weight.max(axis=1) / ahead ** Q["overlap"]
-    weight = weight / np.maximum(weight.max(axis=1, keepdims=True), 1e-12)
-    effects, flat = prior, design.reshape(-1, len(features))
-    for _ in range(2):
-        change = (design @ effects).clip(-limit, limit)
-        level = target.level * np.exp(change)
-        error, variance = _errors(level, outcome), own + noise + target.variance + 1 / level
-        size = np.abs(error) / np.sqrt(variance + common)
-        # A rare count is no outlier where hardly any is due.
-        rows = weight / variance / np.maximum(size / (_OUTLYING + 3 / np.sqrt(level)), 1)
-        weighted, response = design * rows[..., None], change + error
-        sums, shared = weighted.sum(axis=1), evidence / (1 / common + rows.sum(axis=1))
-        weighted = (weighted * evidence[:, None, None]).reshape(flat.shape)
-        left = weighted.T @ flat - (sums.T * shared) @ sums + np.diag(precision)
-        right = weighted.T @ response.ravel() - sums.T @ (shared * (rows * response).sum(axis=1))
-        effects = np.linalg.solve(left, right + precision * prior)
-    return (design @ effects).clip(-limit, limit)
+    level = target.level * np.exp(change)
+    error, variance = _errors(level, outcome), own + noise + target.variance + 1 / level
+    # A rare count is no outlier where hardly any is due.
+    outlying = np.abs(error) / np.sqrt(variance + common) / (_OUTLYING + 3 / np.sqrt(level))
+    week_weight = weight.sum(axis=1) / np.maximum((weight > 0).sum(axis=1), 1)
+    rows = weight / np.maximum(week_weight, 1e-9)[:, None] / variance / np.maximum(outlying, 1)
+
+    both = np.concatenate([design, (change + error)[..., None]], axis=-1)
+    weighted = both * rows[..., None]
+    sums, precision = weighted.sum(axis=1), 1 / common + rows.sum(axis=1)
+    products = weighted.swapaxes(1, 2) @ both - sums[:, None] * sums[..., None] / precision[:, None, None]
+    shock = np.abs((rows * error).sum(axis=1)) / precision / np.sqrt(common)
+    # Successive weeks' errors overlap, and a whole week can be an outlier.
+    products *= (week_weight / ahead ** Q["overlap"] / np.maximum(shock / Q["rob"], 1))[:, None, None]
+    return products[:, :-1, :-1], products[:, :-1, -1]
 
 
 def _error_variances(

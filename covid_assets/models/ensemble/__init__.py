@@ -27,7 +27,8 @@ class Ensemble(Model):
     description = "The trustworthy models' quantiles, averaged by their scores as known on the forecast date."
     section = "ensemble"
     settings_type = EnsembleSettings
-    uses = frozenset({"delays"})
+    # The other signals are for the check of plausibility, to which they can explain a surge.
+    uses = frozenset({"cases", "signals", "indicators", "delays"})
     version = 2
     batched = True
     warm_starts = False
