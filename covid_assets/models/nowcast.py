@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import DRAWS, NOWCAST_WEEKS, Context, Known
-from covid_assets.models.known import completeness, completeness_spread, span_lengths
-from covid_assets.spans import report_totals, weekly_totals
+from covid_assets.models.known import completeness, completeness_spread, stated_spans
+from covid_assets.spans import weekly_totals
 
 #: Earlier weeks, which show how much a week tells of the next.
 _WEEKS_BEFORE = 8
@@ -29,7 +29,8 @@ def weekly_nowcast(known: Known, regions: list[str], predicted: np.ndarray, cont
     seen, reported, spread = (_by_week(part) for part in (np.nan_to_num(daily), share / 7, spread / 7))
     lacking = _by_week(np.isnan(daily)) > 0
 
-    whole = weekly_totals(known.as_published, stated_spans(known))[regions].reindex(days[6::7]).to_numpy()
+    whole = weekly_totals(known.as_published[regions][-120:], stated_spans(known)[regions][-120:])
+    whole = whole.reindex(days[6::7]).to_numpy()
     seen = np.where(np.isnan(whole) | lacking, seen, whole)
 
     final = _final_totals(seen, reported, spread / np.maximum(reported, 1e-9), context)
@@ -38,15 +39,6 @@ def weekly_nowcast(known: Known, regions: list[str], predicted: np.ndarray, cont
             own = lacking[_WEEKS_BEFORE + week]
             final[:, week, own] = predicted[:, end - 7 : end, own].sum(axis=1)
     return final
-
-
-def stated_spans(known: Known) -> pd.DataFrame:
-    """The spans of `Known.as_published`, by which it is scored: those only inferred from it are left out."""
-    published = known.as_published
-    spans = span_lengths(known, known.target).reindex(published.index, fill_value=1)
-    mended = published.fillna(0) != known.counts.reindex(published.index).fillna(0)
-    inferred = report_totals(mended.astype(float), spans).bfill() > 0
-    return spans.mask(inferred, 1)
 
 
 def _by_week(daily: np.ndarray) -> np.ndarray:

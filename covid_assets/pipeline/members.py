@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import Diagnostics, Estimate, Flag, Forecast, Known
-from covid_assets.models.nowcast import stated_spans
+from covid_assets.models.known import stated_spans
 from covid_assets.pipeline.project import Project
 from covid_assets.scoring import past_scores
 from covid_assets.store.fits import Arrays, FitKey, StoredFit

@@ -11,7 +11,7 @@ from covid_assets.models.empirical.series import Series
 from covid_assets.signals import COUNTS
 
 YEAR = 52
-P = dict(mom=0.65, own=0.25, com=0.2, season=0.25, clim=0.1, gap=0.3, lead=0.3, lev=0.03, ind=0.5)
+P = dict(mom=0.65, own=0.25, com=0.2, season=0.25, clim=0.15, gap=0.45, lead=0.35, lev=0.04, ind=0.8)
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def _trend(series: Series, target: Levels, ahead: int) -> Iterator[Feature]:
     sure = target.level / (target.level + 30)
     for back, share in enumerate((1, 0.6, 0)):
         common, own = _growth(target, back)
-        yield Feature("trend", common, P["com"] * share * lasting, 0.15 * lasting)
+        yield Feature("trend", common, P["com"] * share * lasting, 0.1 * lasting)
         yield Feature("trend", own, P["own"] * share * lasting / 2, 0.15 * lasting)
         yield Feature("trend", own * sure, P["own"] * share * lasting / 2, 0.15 * lasting)
     rest = np.nan_to_num(np.log(series.total + 3) - np.log(target.level + 3)).clip(-1, 1)
@@ -85,8 +85,8 @@ def _level(target: Levels, people: np.ndarray, ahead: int) -> Iterator[Feature]:
     lately = np.log(_recent_mean(target.level, target.seen, 4) + 0.5)
     for height in (target.log - usual, (target.log - usual).clip(min=0), (lately - usual).clip(min=0)):
         common = target.common(height)
-        yield Feature("level", common, -P["lev"] * ahead / 2, 0.03 * ahead)
-        yield Feature("level", height - common, -P["lev"] * ahead / 2, 0.03 * ahead)
+        yield Feature("level", common, -P["lev"] * ahead / 2, 0.02 * ahead)
+        yield Feature("level", height - common, -P["lev"] * ahead / 2, 0.02 * ahead)
     rate = target.common(target.level / people)
     excess = np.log((target.level + 0.05) / (rate * people + 0.05))
     yield Feature("level", excess, 0, 0.02 * ahead)
@@ -99,23 +99,30 @@ def _season(target: Levels, ahead: int) -> Iterator[Feature]:
     if weeks < YEAR + ahead:
         return
     growth = np.where(target.seen.mean(axis=1) > 0.5, _growth(target)[0][:, 0], np.nan)
-    path = pd.Series(np.nancumsum(growth)).where(~np.isnan(growth))
-    for width in (1, 7):
-        smooth = path.rolling(width, center=True, min_periods=width // 2 + 1).mean()
-        change = _other_years(smooth.shift(-ahead) - smooth)
-        yield Feature("season", np.nan_to_num(change), P["season"] * (0.6 if width == 1 else 1), 0.15)
+    path = np.where(np.isnan(growth), np.nan, np.nancumsum(growth))
+    for width, share in ((1, 0.6), (7, 1)):
+        smooth = _centred_mean(path, width)
+        change = _other_years(np.append(smooth[ahead:], np.full(ahead, np.nan)) - smooth)
+        yield Feature("season", np.nan_to_num(change), P["season"] * share, 0.1)
     # A season that came early has less of its rise still to come.
-    usual = np.log(np.nan_to_num(pd.DataFrame(target.level).where(target.seen).mean().to_numpy()) + 0.5)
-    height = pd.Series(target.common(target.log - usual)[:, 0]).where(~np.isnan(growth))
-    smooth = height.rolling(5, center=True, min_periods=3).mean()
-    gap = _other_years(smooth) - height.to_numpy()[:, None]
-    yield Feature("season", np.nan_to_num(gap).clip(-1.5, 1.5), P["clim"] * ahead / 4, 0.025 * ahead)
+    usual = np.log((target.level * target.seen).sum(axis=0) / target.seen.sum(axis=0) + 0.5)
+    height = np.where(np.isnan(growth), np.nan, target.common(target.log - usual)[:, 0])
+    gap = _other_years(_centred_mean(height, 5)) - height[:, None]
+    yield Feature("season", np.nan_to_num(gap).clip(-1.5, 1.5), P["clim"] * ahead / 4, 0.015 * ahead)
 
 
-def _other_years(values: pd.Series) -> np.ndarray:
+def _centred_mean(values: np.ndarray, width: int) -> np.ndarray:
+    total, count = (
+        np.convolve(part, np.ones(width), "same") for part in (np.nan_to_num(values), ~np.isnan(values))
+    )
+    return total / np.where(count > width // 2, count, np.nan)
+
+
+def _other_years(values: np.ndarray) -> np.ndarray:
     """[week, 1]. The nearer years count for more."""
     years = np.array([-3, -2, -1, 1, 2, 3])
-    shifted = np.stack([values.shift(round(year * 365.25 / 7)).to_numpy() for year in years], axis=1)
+    weeks = np.arange(len(values))[:, None] + np.rint(years * 365.25 / 7).astype(int)
+    shifted = np.append(values, np.nan)[weeks.clip(-1, len(values))]
     weight = ~np.isnan(shifted) * 0.6 ** np.abs(years)
     mean = np.nansum(weight * shifted, axis=1) / np.where(weight.any(axis=1), weight.sum(axis=1), np.nan)
     return mean[:, None]

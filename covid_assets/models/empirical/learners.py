@@ -30,9 +30,9 @@ class Learner:
 
 _ALL = ("trend", "level", "season", "signal")
 LEARNERS = (
-    Learner(_ALL, 104),
-    Learner(_ALL, 20),
+    Learner(_ALL, 52),
     Learner(("trend", "season", "signal"), 52),
+    Learner(("trend", "season", "signal"), 104, seasonal=True),
     Learner(("trend", "level", "signal"), 13),
     Learner(_ALL, 104, seasonal=True),
     Learner(_ALL, 104, alike=True),

@@ -1,6 +1,7 @@
 """The level under a signal's noise, as it could be told at each week's end. Arrays are [week, region]."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ class Levels:
     #: By region, the variance of the log of a week's count about the level, beyond Poisson noise.
     noise: np.ndarray
 
-    @property
+    @cached_property
     def log(self) -> np.ndarray:
         """The log level, flattened where counts are too few for ratios to mean anything."""
         return np.log(self.level + 0.5)

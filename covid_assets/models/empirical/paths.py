@@ -6,7 +6,7 @@ import pandas as pd
 from covid_assets.delays.kernels import INFECTION_TO_ONSET, generation_interval
 from covid_assets.models.empirical.learners import Prediction
 from covid_assets.models.empirical.levels import Levels
-from covid_assets.models.interface import DRAWS, Context, Estimate, Known
+from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Context, Estimate, Known
 from covid_assets.models.known import completeness, completeness_spread, span_lengths
 from covid_assets.models.weekdays import estimate_weekdays
 
@@ -76,15 +76,23 @@ def with_reporting(
     week = pd.factorize(days.to_period("W-SAT"))[0]
     member = np.eye(week.max() + 1)[week].T
     weekly = rng.gamma(1 / noise, noise, (DRAWS, len(member), len(regions)))
-    split = rng.gamma(effect / weekdays.scatter, weekdays.scatter, smooth.shape) + 1e-12
-    rate = smooth * split * (weekly * (member @ effect) / (member @ split))[:, week]
+    rate = smooth * weekly[:, week]
+    if (weekdays.scatter > 0.002).any():
+        split = rng.gamma(effect / weekdays.scatter, weekdays.scatter, smooth.shape) + 1e-12
+        rate *= split * ((member @ effect) / (member @ split))[:, week]
+    else:
+        rate *= effect
 
-    reported = known.counts[regions].reindex(days).to_numpy(float)
-    error = completeness_spread(known, signal, days, regions) * rng.standard_normal((DRAWS, 1, len(regions)))
-    late = np.clip(1 - completeness(known, signal, days, regions) * np.exp(error), 0, 1)
-    return smooth * effect, np.nan_to_num(reported) + rng.poisson(
-        rate * np.where(np.isnan(reported), 1, late)
+    recent = days[:NOWCAST_DAYS]
+    reported = known.counts[regions].reindex(recent).to_numpy(float)
+    error = completeness_spread(known, signal, recent, regions) * rng.standard_normal(
+        (DRAWS, 1, len(regions))
     )
+    late = np.clip(1 - completeness(known, signal, recent, regions) * np.exp(error), 0, 1)
+    rate[:, :NOWCAST_DAYS] *= np.where(np.isnan(reported), 1, late)
+    predicted = rng.poisson(rate).astype(float)
+    predicted[:, :NOWCAST_DAYS] += np.nan_to_num(reported)
+    return smooth * effect, predicted
 
 
 def estimates(known: Known, paths: np.ndarray, last_day: pd.Timestamp) -> dict[str, Estimate]:
