@@ -2,8 +2,8 @@
 
     python benchmarks/skill.py DATA [--work FOLDER] [--cores 2] [--studies NAME...]
 
-DATA holds the studies' folders. Each finished week is kept in the work folder, so the command goes on where it
-stopped, and starts again when the models' code has changed. `--print-only` scores the weeks that are there.
+DATA holds the studies' folders. Each finished week is kept in the work folder, so the command goes on where
+it stopped, and starts again when the models' code has changed. `--print-only` scores the weeks that are done.
 """
 
 import argparse

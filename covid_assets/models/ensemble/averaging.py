@@ -49,10 +49,11 @@ def predicted_paths(
     published = known.as_published[regions].reindex(days).to_numpy(float)
     is_open = np.isnan(published) | (completeness(known, known.target, days, regions) < 0.999)
     so_far = np.nan_to_num(published)
-    to_come = _average([(by_week(draws) - by_week(so_far)).clip(min=0) for draws in members], weights)
+    to_come = _average([by_week((draws - so_far) * is_open).clip(min=0) for draws in members], weights)
     # Ties, which few counts are full of, go by what is expected.
-    order = by_week(template) + 0.5 * by_week(expected) / (by_week(expected) + 1)
-    to_come = _in_order_of(order, np.rint(_stretched(to_come, stretch, FEW))) * (by_week(is_open) > 0)
+    order = by_week(template * is_open) + 0.5 * by_week(expected) / (by_week(expected) + 1)
+    to_come = _in_order_of(order, np.rint(_stretched(to_come, stretch, FEW)))
+    to_come *= by_week(is_open) > 0
 
     share = is_open * ((template - so_far).clip(min=0) + 1e-6 * expected + 1e-9)
     share /= np.maximum(by_week(share), 1e-12)[:, week]
