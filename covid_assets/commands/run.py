@@ -103,11 +103,12 @@ def print_leaderboard(home: "Home") -> None:
 
     with open_read_only(home.database) as connection:
         board = connection.sql(LEADERBOARD_QUERY).df()
-        ((name, target, disease, simulated),) = connection.sql(
-            "SELECT name, target, disease, simulated FROM study"
+        ((name, target, disease, simulated, scored),) = connection.sql(
+            "SELECT name, target, disease, simulated, scored FROM study"
         ).fetchall()
     print(f"{name}: {Subject(target, disease)}{' (SIMULATED DATA)' if simulated else ''}")
     if board.empty:
         print("There is no leaderboard yet: the truth does not cover any forecast.")
     else:
+        print("Scores of the forecasts as issued:" if scored == "issued" else "Scores of a backtest:")
         print(board.astype(object).fillna("-").to_string(index=False))

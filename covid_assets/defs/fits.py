@@ -17,7 +17,7 @@ from covid_assets.models.interface import Model
 from covid_assets.pipeline.checks import FIT_CHECKS, check_fit
 from covid_assets.pipeline.fit import ensure_fit
 from covid_assets.pipeline.project import Project
-from covid_assets.report.sketch import glance
+from covid_assets.report.sketch import glance, weekly_glance
 from covid_assets.schema import TABLES
 from covid_assets.schema.table import worded
 from covid_assets.signals import Subject
@@ -105,8 +105,7 @@ def _mapping(weeks: dg.PartitionMapping, *, same_scopes: bool) -> dg.PartitionMa
 
 
 def _metadata(project: Project, fit: StoredFit) -> dict[str, Any]:
-    study, table = project.study, project.snapshots.regions
-    names = dict(table.get("name", table.index.to_series()))
+    study, names = project.study, project.snapshots.regions["name"].to_dict()
     figures = {
         name: value for name, value in fit.record.items() if name not in ("model", "failed", "finished_at")
     }
@@ -120,9 +119,12 @@ def _metadata(project: Project, fit: StoredFit) -> dict[str, Any]:
         expected = windows.loc[windows["window_days"] == days, "mean"].sum()
         figures = {f"{study.target}_expected_in_{days}_days": round(float(expected), 1), **figures}
     if len(forecasts := fit.table("forecasts")):
-        picture = glance(
-            fit.table("nowcasts"), forecasts, fit.table("forecast_quantiles"), simulated=study.simulated
-        )
+        words: dict[str, Any] = {"simulated": study.simulated, "noun": study.subject.noun, "names": names}
+        if project.snapshots.rows("FROM signals WHERE is_target AND days > 1"):
+            weeks = map(fit.table, ("weekly_nowcast_quantiles", "weekly_forecast_quantiles"))
+            picture = weekly_glance(*weeks, **words)
+        else:
+            picture = glance(fit.table("nowcasts"), forecasts, fit.table("forecast_quantiles"), **words)
         figures = {"at_a_glance": dg.MetadataValue.md(picture), **figures}
     return present(figures)
 

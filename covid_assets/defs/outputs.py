@@ -14,6 +14,7 @@ from covid_assets.defs.metadata import as_table, present, record_changed, table_
 from covid_assets.defs.partitions import model_asset_key, weekly_partitions
 from covid_assets.defs.pictures import MOST_LINES, line_chart
 from covid_assets.defs.site import Site
+from covid_assets.pipeline.notify import notify_thresholds
 from covid_assets.pipeline.publish import publish
 from covid_assets.schema import TABLES
 from covid_assets.scoring import LEADERBOARD_QUERY, SCORE_TABLES
@@ -52,6 +53,8 @@ def output_assets(
     def publish_tables(context: dg.AssetExecutionContext, site: Site) -> Iterator[dg.MaterializeResult]:
         started, project = time.perf_counter(), site.project()
         publish(project)
+        if problem := notify_thresholds(project.study, project.home):
+            context.log.warning(problem)
         shared = {"seconds": time.perf_counter() - started, "simulated": project.study.simulated}
         with open_read_only(project.home.database) as connection:
             shown = _show_scores(context.instance, project.study, connection)

@@ -26,6 +26,7 @@ from covid_assets.pipeline.collect import collect, study_regions
 from covid_assets.pipeline.cost import estimate
 from covid_assets.pipeline.fit import record_failure
 from covid_assets.pipeline.ingest import ingest
+from covid_assets.pipeline.notify import notify_thresholds
 from covid_assets.pipeline.project import Project, models_in
 from covid_assets.pipeline.publish import is_published
 from covid_assets.pipeline.workers import Outcome, Workers
@@ -116,6 +117,9 @@ class _Run:
         if not (is_published(self.project) and self.home.report_is_current and self._last_succeeded(PUBLISH)):
             with self.progress.doing("Scoring and publishing"):
                 execute(self.job(PUBLISH), self.instance)
+        # A post that failed, now or earlier, is tried again here, where its failure can be seen.
+        if problem := notify_thresholds(self.study, self.home):
+            self.progress.warn(problem)
 
     def _check_feeds(self) -> None:
         with self.progress.doing("Checking the feeds"):

@@ -10,7 +10,7 @@ import pandas as pd
 from covid_assets.simulation.files import study_text, write_mobility, write_regions, write_snapshot
 from covid_assets.simulation.outbreak import Outbreak, simulate
 
-DEMO_MODELS = ("base-ron", "adaptive", "baseline", "flat", "ensemble")
+DEMO_MODELS = ("base-ron", "adaptive", "empirical", "baseline", "flat", "ensemble")
 #: The file from which the live study reads the time.
 CLOCK = "now.txt"
 

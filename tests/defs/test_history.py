@@ -89,7 +89,9 @@ def test_every_word_follows_the_target_and_regions_show_their_names(admissions):
         for metadata in events(instance, node.key).values():
             texts += [*metadata, *(value.value for name, value in metadata.items() if name == "at_a_glance")]
     texts = [re.sub(r"base64,[^)]*", "", text) for text in texts]
-    assert [text for text in texts if re.search(r"\bdeaths\b|deaths_|\{target\}", text, re.IGNORECASE)] == []
+    # Two columns are about deaths whatever the target is, and say so.
+    texts = [text for text in texts if not re.search("expected.deaths", text)]
+    assert [text for text in texts if re.search(r"\bdeaths|\{target\}", text, re.IGNORECASE)] == []
     table = events(instance, FLAT)[f"all|{bench.week(0)}"]["admissions_to_come"]
     assert {row.data["region"] for row in table.records} == {"The Fells", "The Downs"}
 
