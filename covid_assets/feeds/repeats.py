@@ -17,6 +17,9 @@ from covid_assets.feeds.sieve import Sieve
 from covid_assets.feeds.table import Table
 
 _PUBLICATION = re.compile(r"publi|report|releas|version|issue|updat|snapshot|stand|extract|download")
+#: A column with more distinct texts than this is a measure, not a way to break counts down.
+_MOST_LEVELS = 200
+_MOST_BREAKDOWNS = 8
 
 
 def settle_repeats(
@@ -43,42 +46,75 @@ def settle_repeats(
     labels = table.read(others).loc[keys.index, list(others)] if others else keys[[]]
     values = values[before]
 
-    def left() -> pd.Index:
-        kept = keys[sieve.kept[before]]
-        return kept.index[kept.duplicated(keep=False)]
-
     # What a row adds to the last value may well be what the row before it added.
     adding = settings.duplicates == "sum" or (settings.versions == "increments" and not settings.duplicates)
     if not adding and not settings.duplicates:
         whole_rows = pd.concat([keys, values.add_prefix("value of "), labels], axis=1)[shared]
         sieve.reject(sieve.rows(whole_rows.duplicated()), "repeated row")
+    rows = keys[["date", "region"]].assign(
+        group=keys.groupby(list(keys), observed=True, dropna=False).ngroup(),
+        amount=values[list(counts)].sum(axis=1, min_count=1),
+    )
+    headers = {name: table.header[at] for name, at in others.items()}
+    _count_once(table, sieve, rows, labels, headers, adding=adding)
 
-    amounts = values[list(counts)].sum(axis=1, min_count=1)
-    groups = keys.groupby(list(keys), observed=True, dropna=False).ngroup()
-    for name, at in others.items():
-        rows = keys.index[sieve.kept[before]]
-        longer = subtotals.longer_periods(labels.loc[rows, name], keys.loc[rows, "date"], amounts[rows])
-        if longer is not None:
-            sieve.pass_over(sieve.rows(longer), f"that sum up longer periods, by {table.header[at]!r},")
-    for name, at in others.items():
-        rows = left()
-        parts = subtotals.parts_of_named_totals(labels.loc[rows, name], groups[rows], amounts[rows])
-        sieve.pass_over(sieve.rows(parts), f"that break a total down by {table.header[at]!r}")
-    if len(rows := left()) and others:
-        parts = subtotals.parts_of_sums(
-            labels.loc[rows], groups[rows], keys.loc[rows, "region"], amounts[rows]
-        )
+    rows = _sharing(sieve, rows)
+    if settings.duplicates == "last":
+        sieve.reject(sieve.rows(rows["group"].duplicated(keep="last")), "replaced by a later row")
+    elif len(rows) and not adding:
+        rows = rows[rows["group"] == rows.at[rows["group"].duplicated().idxmax(), "group"]]
+        raise _clash(table, rows, labels.loc[rows.index].rename(columns=headers))
+    return before & ~sieve.kept
+
+
+def _kept(sieve: Sieve, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows.index.isin(sieve.cells.index[sieve.kept])]
+
+
+def _sharing(sieve: Sieve, rows: pd.DataFrame) -> pd.DataFrame:
+    kept = _kept(sieve, rows)
+    return kept[kept["group"].duplicated(keep=False)]
+
+
+def _count_once(
+    table: Table,
+    sieve: Sieve,
+    every: pd.DataFrame,
+    labels: pd.DataFrame,
+    headers: dict[str, str],
+    *,
+    adding: bool,
+) -> None:
+    """Pass over what other rows count as well. A total is kept before its parts, which may be hidden."""
+    for name, header in headers.items():
+        rows = _kept(sieve, every)
+        longer = subtotals.longer_periods(labels.loc[rows.index, name], rows["date"], rows["amount"])
+        sieve.pass_over(sieve.rows(longer), f"that sum up longer periods, by {header!r},")
+    for name, header in headers.items():
+        rows = _sharing(sieve, every)
+        parts = subtotals.parts_of_named_totals(labels.loc[rows.index, name], rows["group"], rows["amount"])
+        sieve.pass_over(sieve.rows(parts), f"that break a total down by {header!r}")
+    if len(rows := _sharing(sieve, every)) and headers:
+        parts = subtotals.parts_of_sums(labels.loc[rows.index], rows["group"], rows["region"], rows["amount"])
         sieve.pass_over(sieve.rows(parts), "that add up to another row")
 
-    if len(rows := left()) and settings.duplicates == "last":
-        sieve.reject(sieve.rows(keys.loc[rows].duplicated(keep="last")), "replaced by a later row")
-    elif len(rows) and not adding:
-        clashing = rows[groups[rows] == groups[groups[rows].duplicated().idxmax()]]
-        headers = {name: table.header[at] for name, at in others.items()}
-        raise _clash(
-            table, keys.loc[clashing], labels.loc[clashing].rename(columns=headers), amounts[clashing]
-        )
-    return before & ~sieve.kept
+    breakdowns = [name for name in headers if 1 < labels[name].nunique() <= _MOST_LEVELS]
+    for name in breakdowns if len(breakdowns) <= _MOST_BREAKDOWNS else []:
+        if len(rows := _sharing(sieve, every)) and len(breakdowns) > 1:
+            own = labels.loc[rows.index]
+            alike = own.groupby(
+                [rows["group"], *(b for b in breakdowns if b != name)], observed=True
+            ).ngroup()
+            parts = subtotals.parts_of_sums(own[[name]], alike, rows["region"], rows["amount"])
+            sieve.pass_over(sieve.rows(parts), f"that break a total down by {headers[name]!r}")
+        if len(rows := _sharing(sieve, every)) and adding:
+            spare = subtotals.bands_within_others(labels.loc[rows.index, name], rows["group"])
+            if spare is None:
+                raise UserError(
+                    f"{table.name}: the bands of {headers[name]!r} overlap, so their sum would count some "
+                    "people twice. List in `where` those that do not."
+                )
+            sieve.pass_over(sieve.rows(spare), f"of bands of {headers[name]!r} that lie within others")
 
 
 def _weekly_but_for_some(dates: pd.Series) -> bool:
@@ -87,10 +123,10 @@ def _weekly_but_for_some(dates: pd.Series) -> bool:
     return len(weekdays) > 1 and weekdays.iloc[0] > 0.5
 
 
-def _clash(table: Table, keys: pd.DataFrame, labels: pd.DataFrame, amounts: pd.Series) -> UserError:
+def _clash(table: Table, rows: pd.DataFrame, labels: pd.DataFrame) -> UserError:
     """Propose only what can give the right numbers: never a sum of places, of versions, or with a total."""
-    first, row = keys.index[:2]
-    problem = f"{keys.at[row, 'region']!r} on {keys.at[row, 'date']:%Y-%m-%d} is also in row {first}"
+    (first, row), amounts = rows.index[:2], rows["amount"]
+    problem = f"{rows.at[row, 'region']!r} on {rows.at[row, 'date']:%Y-%m-%d} is also in row {first}"
     labels = labels.loc[:, ~labels.columns.duplicated()].astype(str)
     differing = [header for header in labels if labels[header].nunique() > 1]
     if not differing:

@@ -3,7 +3,9 @@
 `labels` are columns of text, and `amounts` a number for each row.
 """
 
+import math
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,10 @@ _LONG_PERIOD = re.compile(
     r"(?<![a-z])(?:month(?:s|ly)?|mes|monat|quarter(?:ly)?|year(?:s|ly)?|annual|ano|jahr|season|total|all"
     r"|overall|cumulative)(?![a-z])"
 )
+_BAND = re.compile(
+    r"(?:(?P<under>under|<) ?)?(?P<first>\d{1,3}) ?(?:(?:-|–|to) ?(?P<last>\d{1,3}))?(?P<rest>\D*)"
+)
+_OPEN_ENDED = re.compile(r"\+|over|older|more|plus")
 _MOST_PERIODS = 6
 _NEARLY_ALL = 0.9
 
@@ -29,21 +35,22 @@ def is_whole(text: str) -> bool:
     return bool(_WHOLE.fullmatch(fold(text)))
 
 
-def longer_periods(column: pd.Series, dates: pd.Series, amounts: pd.Series) -> pd.Series | None:
+def longer_periods(column: pd.Series, dates: pd.Series, amounts: pd.Series) -> pd.Series:
     """In a column that says what period a row covers, the rows of all but the shortest."""
     if not 2 <= column.nunique() <= _MOST_PERIODS:
-        return None
+        return column.isin([])
     days = dates.groupby(column, observed=True).nunique()
     sums = amounts.groupby(column, observed=True).sum()
     finest = days.idxmax()
+    amid = dates.groupby(column, observed=True).min() <= dates[column == finest].max()
+    restating = amid & (3 * days <= days[finest]) & ((sums - sums[finest]).abs() < 0.03 * sums[finest])
     worded = bool(_SHORT_PERIOD.search(fold(finest)))
     longer = [
         level
         for level in days.index.drop(finest)
-        if (worded and _LONG_PERIOD.search(fold(level)))
-        or (3 * days[level] <= days[finest] and abs(sums[level] - sums[finest]) < 0.03 * sums[finest])
+        if (worded and _LONG_PERIOD.search(fold(level))) or restating[level]
     ]
-    return column.isin(longer) if len(longer) == len(days) - 1 else None
+    return column.isin(longer if len(longer) == len(days) - 1 else [])
 
 
 def parts_of_named_totals(column: pd.Series, groups: pd.Series, amounts: pd.Series) -> pd.Series:
@@ -81,6 +88,49 @@ def parts_of_sums(
         if (codes == usual)[top].mean() >= _NEARLY_ALL:
             is_sum &= codes == usual
     return ~is_sum & (is_sum.groupby(groups).transform("sum") == 1)
+
+
+def _band(text: str) -> tuple[float, float] | None:
+    """The first age of a band such as "5-17 years", and the first after it."""
+    if not (match := _BAND.fullmatch(fold(text))):
+        return None
+    if match["under"]:
+        return 0, int(match["first"])
+    if match["last"]:
+        return (
+            (int(match["first"]), int(match["last"]) + 1)
+            if int(match["first"]) <= int(match["last"])
+            else None
+        )
+    return (int(match["first"]), math.inf) if _OPEN_ENDED.search(match["rest"]) else None
+
+
+def _tiling(bands: set[tuple[float, float]]) -> set[tuple[float, float]] | None:
+    """The fewest bands that cover all the ages once. All of them if none overlap, None if no choice does."""
+    # "10-20" beside "20-30" is a way to write bands, not an overlap.
+    if all(one[1] - 1 <= other[0] < other[1] - 1 for one, other in pairwise(sorted(bands))):
+        return bands
+    paths: dict[float, set[tuple[float, float]]] = {min(bands)[0]: set()}
+    for first, after in sorted(bands):
+        if first in paths and (after not in paths or len(paths[first]) + 1 < len(paths[after])):
+            paths[after] = paths[first] | {(first, after)}
+    return paths.get(max(after for _, after in bands))
+
+
+def bands_within_others(column: pd.Series, groups: pd.Series) -> pd.Series | None:
+    """The rows of age bands that other bands of their group cover. None if they overlap beyond mending."""
+    spare = pd.Series(False, column.index)
+    bands = {text: band for text in column.unique() if (band := _band(text))}
+    if _tiling(every := set(bands.values())) == every:
+        return spare
+    banded = column[column.isin(bands)].astype(str)
+    sets = groups[banded.index].map(banded.groupby(groups).agg(frozenset))
+    for texts in sets.unique():
+        if (chosen := _tiling({bands[text] for text in texts})) is None:
+            return None
+        unwanted = banded.isin([text for text in texts if bands[text] not in chosen])
+        spare[banded.index[unwanted & sets.map(texts.__eq__)]] = True
+    return spare
 
 
 def area_totals(candidates: pd.Series, areas: pd.Series, groups: pd.Series, amounts: pd.Series) -> pd.Series:

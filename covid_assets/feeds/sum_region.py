@@ -27,7 +27,7 @@ def sum_of_the_rest(rows: pd.DataFrame) -> tuple[int | None, bool]:
     if off > _TOLERANCE:
         return None, False
     code, codes = fold(rows.at[row, "region"]), others["region"].map(fold)
-    labels = [fold(text) for text in rows.select_dtypes("str").loc[row]]
+    labels = [fold(rows.at[row, name]) for name in ("region", "name", "location_name") if name in rows]
     stands_out = (
         any(_WHOLE.fullmatch(label) or is_total(label) for label in labels)
         or (not code.isdigit() and codes.str.isdigit().all())

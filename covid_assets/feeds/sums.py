@@ -52,7 +52,10 @@ def pass_over_sums(
     if towns and "region" in places:
         area = per_text(places["region"], fold, "str")
         nameless = [per_text(places[f], lambda t: is_missing(t) or is_whole(t), bool) for f in towns]
-        if (candidates := pd.concat(nameless, axis=1).all(axis=1)).any():
+        candidates = pd.concat(nameless, axis=1).all(axis=1) | (
+            per_text(places[towns[0]], fold, "str") == area
+        )
+        if candidates.any():
             sieve.pass_over(sieve.rows(area_totals(candidates, area, groups, amounts)), what, first=True)
     if doubted and amounts[region == doubted].nunique() >= _TELLING_COUNTS:
         if is_sum_of_the_rest((region == doubted).to_numpy(), groups, amounts, 0.01):

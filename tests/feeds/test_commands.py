@@ -114,6 +114,24 @@ def test_recent_files_make_a_live_study(command, tmp_path):
     assert load_study("study.toml").live
 
 
+def test_init_says_what_becomes_of_a_file_that_is_overwritten(command, tmp_path):
+    rows = series([4, 1, 3, 2, 6, 0, 2] * 6, date.today() - timedelta(42))
+    files = (
+        write(tmp_path, "date,region,icu\n" + rows),
+        write(tmp_path, "region,population\nA,9000\n", "r.csv"),
+    )
+    assert command("init", *files, "--target", "icu", "--disease", "RSV")[0] == 0
+    study = load_study("study.toml")
+    assert (str(study.subject), study.feeds[0].snapshot) == ("RSV icu", True)
+
+
+def test_options_spell_every_kind_of_setting(command, tmp_path):
+    path = write(tmp_path, "date,sex,cases,deaths\n2021-03-01,F,5,2\n2021-03-01,M,5,9\n2021-03-02,F,-1,3\n")
+    options = ["--where", "sex=F", "--region", "A", "--missing", "-1", "--cumulative-signal", "deaths"]
+    rows = command("inspect", path, *options)[1].splitlines()[1:]
+    assert [row.split(",", 3)[3] for row in rows] == ["cases,5", "deaths,2", "cases,", "deaths,1"]
+
+
 def test_init_overwrites_nothing_and_writes_nothing_that_cannot_run(command, tmp_path):
     files = write_files(tmp_path / "data")
     for args, message in (

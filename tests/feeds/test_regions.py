@@ -65,3 +65,59 @@ def test_expected_deaths_follow_from_the_age_tables_where_none_are_given(tmp_pat
     straddling = write(tmp_path, "region,age,pop\nA,0,300\nA,50,200\nA,70,100\n", "ages.csv")
     with pytest.raises(UserError, match="no band that starts at age 60"):
         with_expected_deaths(regions, straddling, rates)
+
+
+def test_names_and_thresholds_are_optional_row_by_row(tmp_path):
+    table = read_regions(
+        write(tmp_path, "region,name,population,threshold\n01,Alabama,50,120\n02,,7,\n")
+    ).table
+    assert table["name"].tolist() == ["Alabama", "02"]
+    assert table["threshold"].fillna(-1).tolist() == [120, -1]
+    with pytest.raises(UserError, match="row 2: threshold is 'high'"):
+        read_regions(write(tmp_path, "region,population,threshold\nA,50,high\n"))
+
+
+@pytest.mark.parametrize(
+    ("rows", "code"),
+    [
+        ("US,3070\n01,2000\n02,1000", "US"),
+        ("DE-BE,2000\nDE-BB,1000\nDE,2950", "DE"),
+        ("North,2000\nSouth,1000\nAll regions,3000", "All regions"),
+        ("Brussels,1208542\nFlanders,6589069\nWallonia,3633795\nBelgium,11431406", "Belgium"),
+        ("North,2000000\nSouth,1000000\nEast,1000000", None),
+        ("US,331002651\nBrazil,212559417\nMexico,128932753", None),
+        ("A,1234567\nB,1234567", None),
+    ],
+)
+def test_a_region_that_is_the_sum_of_the_others_is_told_from_one_that_is_large(rows, code, tmp_path):
+    regions = read_regions(write(tmp_path, f"region,population\n{rows}\n"))
+    assert regions.total_code == code
+    assert len(regions.table) == len(rows.splitlines()) - bool(code)
+
+
+def test_a_row_that_is_the_sum_of_its_group_is_set_aside(tmp_path):
+    table = "region,group,population\nA,North,20\nB,North,10\nNorth,North,30\nC,South,70\nSouth,South,50\n"
+    assert read_regions(write(tmp_path, table)).table.index.tolist() == ["A", "B", "C", "South"]
+
+
+@pytest.mark.parametrize(
+    ("start", "people"),
+    [
+        ("region,population\n,persons", 5200),
+        ("region,population\n(name),(count)", 5200),
+        ("region,population\n#adm1,#population", 5200),
+        ("region,population\n,thousands", 5_200_000),
+        ("region,Population (in thousands)", 5_200_000),
+        ("region,population_2020", 5200),
+    ],
+)
+def test_units_in_the_header_or_under_it(start, people, tmp_path):
+    assert read_regions(write(tmp_path, f"{start}\nA,5200\n")).table["population"].to_dict() == {"A": people}
+
+
+def test_groups_that_differ_by_a_stray_mark_are_one(tmp_path):
+    groups = ["South*", "South", "south.", "North-East", "North East", "1.1", "11", "A+", "A-"]
+    rows = "".join(f"R{n},{group},{10**n}\n" for n, group in enumerate(groups))
+    regions = read_regions(write(tmp_path, "region,group,population\n" + rows))
+    assert regions.table["group"].unique().tolist() == ["South", "North-East", "1.1", "11", "A+", "A-"]
+    assert "'South*' was taken for 'South'." in regions.notes
