@@ -13,10 +13,12 @@ from pydantic import BaseModel, ValidationError
 from covid_assets.addresses import shown
 from covid_assets.errors import UserError
 from covid_assets.feeds.names import HEADERS
+from covid_assets.headers import may_count
 from covid_assets.models import registry
 from covid_assets.models.interface import Model
 from covid_assets.section import Section
-from covid_assets.signals import COUNTS, DEFAULT_TARGET
+from covid_assets.signals import COUNTS
+from covid_assets.sources import Feed
 from covid_assets.study_file import StudyFile
 from covid_assets.study_text import read_toml
 
@@ -77,15 +79,8 @@ class Study(StudyFile):
 
     @property
     def model_names(self) -> list[str]:
-        """Without `models`, those of the defaults that suit the target and its feeds."""
-        if self.models:
-            return list(dict.fromkeys(self.models))
-        periods = {feed.period for feed in self.feeds if not feed.indicators}
-        weekly = bool(periods - {None, "day"})
-        if self.target == DEFAULT_TARGET and not weekly:
-            return list(registry.DEFAULT_MODELS)
-        models = map(self.model, registry.DEFAULT_MODELS)
-        return [m.name for m in models if self._can_forecast(m) and not (m.daily and weekly)]
+        """Without `models`, those of the defaults that suit the target and the feeds."""
+        return list(dict.fromkeys(self.models or _suitable_defaults(self)))
 
     @property
     def plan_with(self) -> str:
@@ -99,15 +94,12 @@ class Study(StudyFile):
             self.check_model(self.model(name))
 
     def check_model(self, model: Model) -> None:
-        if not self._can_forecast(model):
-            others = [name for name in registry.BUILT_IN if self._can_forecast(self.model(name))]
+        if not _can_forecast(model, self):
+            others = [name for name in registry.BUILT_IN if _can_forecast(self.model(name), self)]
             raise UserError(
                 f"the model {model.name} forecasts only {' or '.join(sorted(model.targets or ()))}, "
                 f"not {self.subject.noun}; those that can are {', '.join(others)}"
             )
-
-    def _can_forecast(self, model: Model) -> bool:
-        return model.targets is None or self.target in model.targets
 
     @property
     def plugin_sources(self) -> tuple[str, ...]:
@@ -120,6 +112,27 @@ class Study(StudyFile):
         """The model's table, with defaults for what the file leaves out."""
         table = self.sections.get(model.section or "", {})
         return _validated(model.settings_type, table, self.path, model.section)
+
+
+def _suitable_defaults(study: Study) -> list[str]:
+    models = [model for model in map(study.model, registry.DEFAULT_MODELS) if _can_forecast(model, study)]
+    if any(
+        feed.period not in (None, "day") or feed.calendar
+        for feed in study.feeds
+        if _may(study, feed, study.target)
+    ):
+        models = [model for model in models if not model.daily]
+    elif any(model.daily for model in models) and not any(_may(study, feed, "cases") for feed in study.feeds):
+        models = [model for model in models if not (model.daily and "cases" in model.uses)]
+    return [model.name for model in models]
+
+
+def _may(study: Study, feed: Feed, signal: str) -> bool:
+    return may_count(feed, study.path.parent, signal)
+
+
+def _can_forecast(model: Model, study: Study) -> bool:
+    return model.targets is None or study.target in model.targets
 
 
 def _batches(scope: str, regions: pd.DataFrame) -> dict[str, list[str]]:

@@ -93,7 +93,7 @@ def export_submissions(
 
 
 def _locations(database: DuckDBPyConnection, task: Task) -> dict[str, str]:
-    """The hub's name for each region. Unless the regions named it, the total is the one location left over."""
+    """The hub's name for each region. Unless the regions name it, the total is the one left over."""
     theirs = {str(code).lstrip("0"): code for code in task.allowed["location"]}
     regions = [region for (region,) in database.sql("SELECT region FROM regions").fetchall()]
     found = {region: theirs[key] for region in regions if (key := region.lstrip("0")) in theirs}

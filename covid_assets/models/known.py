@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import Known
-from covid_assets.signals import MOBILITY_INDICATORS
+from covid_assets.signals import MOBILITY_INDICATORS, spoken
 from covid_assets.spans import report_totals, weekly_totals
 
 
@@ -23,6 +23,13 @@ def stated_spans(known: Known) -> pd.DataFrame:
     return spans.reindex(index=known.unadjusted.index, columns=known.unadjusted.columns, fill_value=1).astype(
         int
     )
+
+
+def not_daily(known: Known) -> dict[str, str]:
+    """The regions that a model of days must leave out, since most of theirs lie in longer reports."""
+    longer = (span_lengths(known, known.target) != 1).sum() > known.counts.count() / 2
+    reason = f"its {spoken(known.target)} are not reported day by day, and this model needs them to be"
+    return dict.fromkeys(longer.index[longer], reason)
 
 
 def reports(known: Known, signal: str) -> pd.DataFrame:
@@ -60,8 +67,11 @@ def _by_lag(
     if lags is not None:
         rows = rows[rows["lag_days"] < lags]
     lag = (pd.Timestamp(known.published.get(signal, known.forecast_date)) - days).days
-    table = rows.pivot(index="lag_days", columns="region", values=column)
-    return table.reindex(index=lag, columns=regions).astype(float).fillna(default).to_numpy()
+    own = rows["lag_days"].to_numpy(dtype=int)
+    # The spare row is for lags that have none, and the spare column for regions that were not asked for.
+    table = np.full((own.max(initial=0) + 2, len(regions) + 1), np.nan)
+    table[own, pd.Index(regions).get_indexer(rows["region"])] = rows[column].to_numpy(dtype=float)
+    return np.nan_to_num(table[np.where(lag < 0, -1, np.minimum(lag, len(table) - 1)), :-1], nan=default)
 
 
 def smoothed_mobility(known: Known, days: pd.DatetimeIndex, regions: list[str]) -> np.ndarray:

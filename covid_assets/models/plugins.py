@@ -44,6 +44,11 @@ def load_plugin(source: str | Path) -> list[Plugin]:
 
 def installed() -> dict[str, EntryPoint]:
     """Installed packages' models by name, not yet imported."""
+    return dict(_installed(tuple(sys.path)))
+
+
+@cache
+def _installed(path: tuple[str, ...]) -> dict[str, EntryPoint]:
     return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 

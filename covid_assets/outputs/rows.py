@@ -15,6 +15,8 @@ from covid_assets.spans import weekly_totals
 WINDOW_DAYS = (7, 30)
 SATURDAY = 5
 _BLOCK_REGIONS = 64
+#: Enough for the weeks that are nowcast, and for any report that reaches into them.
+_RECENT_DAYS = 7 * (NOWCAST_WEEKS + 3)
 
 _INTERVALS = {
     "median": 0.5,
@@ -25,6 +27,9 @@ _INTERVALS = {
     "lower_95": 0.025,
     "upper_95": 0.975,
 }
+
+
+_Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -50,10 +55,14 @@ class Draws:
     def of(cls, known: Known, forecast: Forecast, block: slice = slice(None)) -> "Draws":
         """Of all the forecast's regions, or of a block of them."""
         regions, recent = list(forecast.regions)[block], known.forecast_days[:NOWCAST_DAYS]
-        published, spans = known.as_published[regions], stated_spans(known)[regions]
+        published, spans = known.as_published, stated_spans(known)
+        columns = published.columns.get_indexer(regions)
+        earlier = np.nansum(published.to_numpy(dtype=float)[published.index < recent[0]][:, columns], axis=0)
+        published, spans = (frame.iloc[-_RECENT_DAYS:, columns] for frame in (published, spans))
+        weeks = weekly_totals(published, spans).reindex(known.nowcast_weeks).to_numpy(dtype=float)
         predicted = np.asarray(forecast.predicted[..., block], dtype=float)
         if forecast.weekly_nowcast is None:
-            nowcast = _added_up(known, published, spans, predicted)
+            nowcast = _added_up(known, published, weeks, predicted)
         else:
             nowcast = np.asarray(forecast.weekly_nowcast[..., block], dtype=float)
         return cls(
@@ -62,10 +71,10 @@ class Draws:
             np.asarray(forecast.expected[..., block], dtype=float),
             predicted,
             published.where(spans == 1).reindex(recent).to_numpy(dtype=float),
-            (published[published.index < recent[0]].sum()).to_numpy(dtype=float),
+            earlier,
             {name: replace(own, draws=own.draws[..., block]) for name, own in forecast.estimates.items()},
             nowcast,
-            weekly_totals(published, spans).reindex(known.nowcast_weeks).to_numpy(dtype=float),
+            weeks,
             known.regions.reindex(index=regions, columns=["threshold"]).to_numpy(dtype=float)[:, 0],
         )
 
@@ -81,13 +90,13 @@ class Draws:
         return {"date": self.dates(self.horizons), "horizon": self.horizons}
 
 
-def _added_up(known: Known, counts: pd.DataFrame, spans: pd.DataFrame, predicted: np.ndarray) -> np.ndarray:
+def _added_up(known: Known, counts: pd.DataFrame, whole: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """The nowcast weeks: their counts, and what `predicted` adds to them. NaN where neither has a day."""
     weeks, recent = known.nowcast_weeks, known.forecast_days[:NOWCAST_DAYS]
     days = pd.date_range(end=weeks[-1], periods=7 * len(weeks))
-    daily = counts.reindex(days)
-    daily[days >= recent[0]] = daily[days >= recent[0]].fillna(0)
-    so_far = weekly_totals(counts, spans).reindex(weeks).fillna(weekly_totals(daily)).to_numpy(dtype=float)
+    daily = counts.reindex(days).to_numpy(dtype=float)
+    daily = np.where((days >= recent[0])[:, None], np.nan_to_num(daily), daily)
+    so_far = np.where(np.isnan(whole), daily.reshape(len(weeks), 7, counts.shape[1]).sum(axis=1), whole)
     late = predicted[:, :NOWCAST_DAYS] - counts.reindex(recent).fillna(0).to_numpy(dtype=float)
     member = (recent - days[0]).days.to_numpy() // 7 == np.arange(len(weeks))[:, None]
     return so_far + member @ late
@@ -112,7 +121,19 @@ def summarise(draws: Draws, model: str, *, converged: bool, regions_left_out: in
         "estimates": _estimates(draws),
     }
     flags = {"converged": converged, "regions_left_out": regions_left_out}
-    return {name: keyed(rows.assign(**flags), model, draws.forecast_date) for name, rows in tables.items()}
+    return {name: _frame(columns, model, draws.forecast_date, flags) for name, columns in tables.items()}
+
+
+def _frame(columns: _Columns, model: str, forecast_date: date, flags: Mapping[str, int]) -> pd.DataFrame:
+    """Built in one step, because each change to a frame costs more than all the sums for a small scope."""
+    length = len(columns["region"])
+    whole = {
+        "model": pd.array([model], dtype="str").take(np.zeros(length, dtype=int)),
+        "forecast_date": np.full(length, np.datetime64(forecast_date, "s")),
+        **columns,
+        **{name: np.full(length, value) for name, value in flags.items()},
+    }
+    return pd.DataFrame(whole, copy=False)
 
 
 def keyed(rows: pd.DataFrame, model: str, forecast_date: date) -> pd.DataFrame:
@@ -134,19 +155,27 @@ def _intervals(draws: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(_INTERVALS, quantiles(draws, list(_INTERVALS.values())), strict=True))
 
 
-def _rows(regions: list[str], steps: Mapping[str, np.ndarray], **values: np.ndarray) -> pd.DataFrame:
+def _rows(regions: list[str], steps: Mapping[str, np.ndarray], **values: np.ndarray) -> _Columns:
     """A row for each region and step, from columns by [step] and values by [step, region]."""
     length = len(next(iter(steps.values())))
-    return pd.DataFrame(
-        {
-            "region": pd.Index(regions, dtype="str").repeat(length),
-            **{name: np.tile(column, len(regions)) for name, column in steps.items()},
-            **{name: grid.T.ravel() for name, grid in values.items()},
-        }
-    )
+    return {
+        "region": np.array(regions, dtype=object).repeat(length),
+        **{name: np.tile(column, len(regions)) for name, column in steps.items()},
+        **{name: grid.T.flatten() for name, grid in values.items()},
+    }
 
 
-def _quantile_rows(regions: list[str], steps: Mapping[str, np.ndarray], draws: np.ndarray) -> pd.DataFrame:
+def _with(columns: _Columns, name: str) -> _Columns:
+    """The rows in which one column is not NaN."""
+    kept = ~np.isnan(columns[name])
+    return {key: column[kept] for key, column in columns.items()}
+
+
+def _no_rows(*names: str) -> _Columns:
+    return {name: np.empty(0, dtype=object) for name in names}
+
+
+def _quantile_rows(regions: list[str], steps: Mapping[str, np.ndarray], draws: np.ndarray) -> _Columns:
     count, levels = draws.shape[1], len(QUANTILE_LEVELS)
     columns = {name: np.repeat(column, levels) for name, column in steps.items()}
     columns["quantile_level"] = np.tile(QUANTILE_LEVELS, count)
@@ -154,14 +183,14 @@ def _quantile_rows(regions: list[str], steps: Mapping[str, np.ndarray], draws: n
     return _rows(regions, columns, value=values)
 
 
-def _daily_means(draws: Draws) -> pd.DataFrame:
+def _daily_means(draws: Draws) -> _Columns:
     expected = draws.expected[:, NOWCAST_DAYS:]
     lower, upper = quantiles(expected, (0.025, 0.975))
     mean = expected.mean(axis=0)
     return _rows(draws.regions, draws.future, mean=mean, expected_lower=lower, expected_upper=upper)
 
 
-def _weeks(draws: Draws) -> dict[str, pd.DataFrame]:
+def _weeks(draws: Draws) -> dict[str, _Columns]:
     first_saturday = (SATURDAY - draws.forecast_date.weekday() - 1) % 7 + 1
     saturdays = draws.horizons[first_saturday - 1 :: 7]
     days = NOWCAST_DAYS - 1 + saturdays[:, None] - np.arange(7)
@@ -181,18 +210,18 @@ def _weeks(draws: Draws) -> dict[str, pd.DataFrame]:
     }
 
 
-def _weekly_nowcasts(draws: Draws) -> pd.DataFrame:
+def _weekly_nowcasts(draws: Draws) -> _Columns:
     if draws.weekly_nowcast is None or draws.weekly_reported is None:
-        return pd.DataFrame(columns=["region", "week_ending", "quantile_level", "value", "reported"])
+        return _no_rows("region", "week_ending", "quantile_level", "value", "reported")
     back = (draws.forecast_date.weekday() - SATURDAY) % 7 + 7 * np.arange(NOWCAST_WEEKS)[::-1]
     rows = _quantile_rows(
         draws.regions, {"week_ending": draws.dates(-back)}, draws.weekly_nowcast.clip(min=0)
     )
     rows["reported"] = np.repeat(draws.weekly_reported.T.ravel(), len(QUANTILE_LEVELS))
-    return rows.dropna(subset="value")
+    return _with(rows, "value")
 
 
-def _windows(draws: Draws) -> pd.DataFrame:
+def _windows(draws: Draws) -> _Columns:
     lengths = draws.horizons[np.isin(draws.horizons, WINDOW_DAYS)]
     expected = draws.expected[:, NOWCAST_DAYS:].cumsum(axis=1)[:, lengths - 1]
     predicted = draws.predicted[:, NOWCAST_DAYS:].cumsum(axis=1)[:, lengths - 1]
@@ -208,7 +237,7 @@ def _windows(draws: Draws) -> pd.DataFrame:
     )
 
 
-def _cumulative(draws: Draws) -> pd.DataFrame:
+def _cumulative(draws: Draws) -> _Columns:
     so_far = draws.earlier + draws.predicted[:, :NOWCAST_DAYS].sum(axis=1, keepdims=True)
     expected = so_far.mean(axis=0) + draws.expected[:, NOWCAST_DAYS:].cumsum(axis=1)
     low, high = quantiles(expected, (0.025, 0.975))
@@ -219,22 +248,22 @@ def _cumulative(draws: Draws) -> pd.DataFrame:
     )
 
 
-def _nowcasts(draws: Draws) -> pd.DataFrame:
+def _nowcasts(draws: Draws) -> _Columns:
     days_back, final = np.arange(NOWCAST_DAYS)[::-1], draws.predicted[:, :NOWCAST_DAYS]
     steps = {"date": draws.dates(-days_back), "days_back": days_back}
     return _rows(draws.regions, steps, reported=draws.reported, mean=final.mean(axis=0), **_intervals(final))
 
 
-def _estimates(draws: Draws) -> pd.DataFrame:
+def _estimates(draws: Draws) -> _Columns:
     parts = [
         _rows(
             draws.regions,
             {"date": estimate.days.to_numpy(), "quantity": np.full(len(estimate.days), quantity)},
             mean=estimate.draws.mean(axis=0, dtype=float),
             **_intervals(estimate.draws),
-        ).dropna(subset="mean")
+        )
         for quantity, estimate in draws.estimates.items()
     ]
     if not parts:
-        return pd.DataFrame(columns=["region", "date", "quantity", "mean", *_INTERVALS])
-    return pd.concat(parts, ignore_index=True)
+        return _no_rows("region", "date", "quantity", "mean", *_INTERVALS)
+    return _with({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, "mean")

@@ -44,7 +44,8 @@ def forecast_tables(model: str, known: Known, forecast: Forecast) -> dict[str, p
         summarise(part, model, converged=converged, regions_left_out=0) for part in in_blocks(known, forecast)
     ]
     return {
-        **{name: pd.concat([block[name] for block in blocks], ignore_index=True) for name in blocks[0]},
+        **blocks[0],
+        **{name: pd.concat([b[name] for b in blocks], ignore_index=True) for name in blocks[0] if blocks[1:]},
         **{name: keyed(rows, model, known.forecast_date) for name, rows in others.items()},
         "forecast_flags": _flags(model, known, forecast),
     }

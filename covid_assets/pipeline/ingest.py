@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from covid_assets.errors import UserError
 from covid_assets.feeds.data import FeedData
+from covid_assets.feeds.hub_forecasts import unusable
 from covid_assets.pipeline.collect import collect, feeds_digest, listing, read_source_regions
 from covid_assets.schema import TABLES
 from covid_assets.store.database import attach, building, insert, sql_file
@@ -86,10 +87,8 @@ def _build(
     for table in SNAPSHOT_TABLES:
         connection.execute(TABLES[table].create_sql())
     regions = read_source_regions(study, home, collection.regions)
-    table = regions.table.reset_index(names="region")
-    table = table.reindex(columns=TABLES["regions"].column_names)
-    insert(connection, "regions", table.assign(name=table["name"].astype(object).fillna(table["region"])))
-    if code := getattr(regions, "total_code", None):
+    insert(connection, "regions", regions.table.reset_index(names="region")[TABLES["regions"].column_names])
+    if code := regions.total_code:
         insert(connection, "region_total", pd.DataFrame({"code": [code]}))
     regions_id = digest(
         collection.regions[0].sha256, study.regions.model_dump(exclude={"path"}), asdict(study.subject)
@@ -100,19 +99,25 @@ def _build(
         settings = feed.model_dump(exclude={"path"})
         file_id = digest(asdict(source) | {"feed": None}, settings, regions_id)
         readings.setdefault(file_id, Reading(home, source, feed, regions, file_id, study.subject))
-    known = earlier.get("files", {})
+    known, unreadable = earlier.get("files", {}), {}
     for file_id, reading in readings.items():
         if file_id in known:
             reading.claims = {
                 signal: Claims(int(bits, 16), days, {day: Shape(*shape) for day, shape in shapes.items()})
                 for signal, (bits, days, shapes) in known[file_id].items()
             }
-        elif data := reading.read():
-            _insert_file(connection, home, reading, data)
+            continue
+        try:
+            if data := reading.read():
+                _insert_file(connection, home, reading, data)
+        except UserError as error:
+            unreadable[file_id] = error
     if unchanged := [file_id for file_id in readings if file_id in known]:
         for table in ("feed_files", "renamed_regions", *FILE_TABLES):
             copy = f"INSERT INTO {table} SELECT * FROM earlier.{table} WHERE file_id IN (SELECT unnest(?))"
             connection.execute(copy, [unchanged])
+
+    _pass_over_peers(connection, home, readings, unreadable)
 
     every_series = find_series(list(readings.values()), len(regions.table))
     signals = sorted({series.signal for series in every_series})
@@ -146,6 +151,19 @@ def _build(
     )
 
 
+def _pass_over_peers(
+    connection: DuckDBPyConnection, home: Home, readings: dict[str, Reading], unreadable: dict[str, UserError]
+) -> None:
+    """A file that cannot be read stops the study, unless the rest of its feed are other teams' forecasts."""
+    layouts = dict(connection.execute("SELECT file_id, layout FROM feed_files").fetchall())
+    for file_id, error in unreadable.items():
+        reading = readings[file_id]
+        others = {layouts[key] for key in layouts if readings[key].source.feed == reading.source.feed}
+        if not reading.settings.model and others != {"hub_forecasts"}:
+            raise error
+        _insert_file(connection, home, reading, unusable(str(error)))
+
+
 def _insert_file(connection: DuckDBPyConnection, home: Home, reading: Reading, data: FeedData) -> None:
     source = reading.source
     keys = {"file_id": reading.file_id, "file": source.label}
@@ -158,7 +176,7 @@ def _insert_file(connection: DuckDBPyConnection, home: Home, reading: Reading, d
         "rows_passed_over": data.rows_passed_over,
         "rows_rejected": len(data.rejected),
         "notes": data.notes,
-        "count_rejected_share": getattr(data, "count_rejected_share", None),
+        "count_rejected_share": data.count_rejected_share,
     }
     insert(connection, "feed_files", pd.DataFrame([keys | summary]))
     for table, attribute in FILE_TABLES.items():

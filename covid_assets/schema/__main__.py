@@ -12,7 +12,8 @@ The tables and views of `covid.duckdb`. Query them with `covid-assets sql "..."`
 [`sql/examples/`](../sql/examples) has queries to start from. The descriptions are also in the database, as
 comments: `SELECT column_name, comment FROM duckdb_columns() WHERE table_name = 'scores'`.
 
-Check `converged` and `regions_left_out` before you use a forecast. Columns that many tables have are
+*Counts* are those of the study's target, which the database's comments name. Check `forecast_flags`,
+`converged` and `regions_left_out` before you use a forecast. Columns that many tables have are
 described once, under [shared columns](#shared-columns).
 
 This page is written from `covid_assets/schema/` by `python -m covid_assets.schema > docs/tables.md`."""
@@ -29,7 +30,7 @@ def reference() -> str:
             parts.append(f"Shared columns: {', '.join(common)}.")
         if own := [column for column in table.columns if column not in shared]:
             parts.append(_listing(own))
-    return "\n\n".join([*parts, "## Shared columns", _listing(shared)])
+    return "\n\n".join([*parts, "## Shared columns", _listing(shared)]).replace("{target}", "*counts*")
 
 
 def _listing(columns: Iterable[Column]) -> str:

@@ -1,6 +1,7 @@
 """A table's definition, from which its Parquet schema, its DDL and its comments all follow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 import pyarrow as pa
@@ -51,7 +52,7 @@ class Table:
     def column_names(self) -> list[str]:
         return [column.name for column in self.columns]
 
-    @property
+    @cached_property
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in self.columns])
 
@@ -65,10 +66,16 @@ class Table:
         return pa.Table.from_arrays([self._array(frame, field) for field in schema], schema=schema)
 
     def _array(self, frame: pd.DataFrame, field: pa.Field) -> pa.Array:
-        if field.name not in frame or frame[field.name].isna().all():
+        if field.name not in frame:
             return pa.nulls(len(frame), field.type)
         try:
-            return pa.array(frame[field.name], from_pandas=True).cast(field.type)
+            # pyarrow takes plain arrays several times faster than a Series.
+            array = pa.array(frame[field.name].values, from_pandas=True)
+            if array.type == field.type:
+                return array
+            return (
+                pa.nulls(len(array), field.type) if array.null_count == len(array) else array.cast(field.type)
+            )
         except pa.ArrowException as error:
             raise ValueError(f"{self.name}.{field.name} cannot be stored as {field.type}: {error}") from error
 

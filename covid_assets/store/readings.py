@@ -75,7 +75,7 @@ class Reading:
         if source.prehistory and data.revised:
             return None
         if data.counts is not None:
-            counts = self.known_rows(data.counts if "days" in data.counts else data.counts.assign(days=1))
+            counts = self.known_rows(data.counts)
             if data.unplaced is not None and len(data.unplaced):
                 self.renamed = renaming.renamed(counts, self.known_rows(data.unplaced), revised=data.revised)
                 counts = renaming.with_days_missing(counts, self.renamed, revised=data.revised)

@@ -85,7 +85,8 @@ def test_weeks_are_scored_as_weeks_and_every_comment_follows_the_target(weeks):
     assert set(weeks.query(nowcast)) == {
         (day, n) for day, n in truth.items() if 0 <= (THURSDAY - day).days < 28
     }
-    core = "table_name SIMILAR TO '.*(forecast|score|leaderboard|nowcast|fits|outlook).*' AND table_name <> 'group_forecasts'"
+    core = "table_name SIMILAR TO '.*(forecast|score|leaderboard|nowcast|fits|outlook).*'"
+    core += " AND table_name <> 'group_forecasts'"  # which only models of deaths fill
     comments = [text for (text,) in weeks.query(f"SELECT comment FROM duckdb_columns() WHERE {core}")]
     assert [text for text in comments if re.search("death|[{}]", text or "")] == []
     assert sum("admissions" in (text or "") for text in comments) > 20

@@ -119,7 +119,11 @@ def test_a_lost_bulletin_is_a_missing_day(bench):
 def test_what_is_not_certain_stops_and_the_setting_it_names_is_right(bench, kind):
     rows = history(5, steps=7)
     rows = rows[rows["region"] == "North"]
-    late = rows["lag"].isin([0, 1]) & (rows["added"] > 0) & ((rows["lag"] == 0) | (rows["date"].rank(method="dense") % 2 == 0))
+    late = (
+        rows["lag"].isin([0, 1])
+        & (rows["added"] > 0)
+        & ((rows["lag"] == 0) | (rows["date"].rank(method="dense") % 2 == 0))
+    )
     rows = rows.assign(added=rows["added"].where(late, 0))
     rows = rows.assign(deaths=rows.groupby("date")["added"].cumsum())
     bench.set_regions("North")

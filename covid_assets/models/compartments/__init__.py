@@ -12,6 +12,7 @@ from covid_assets.models.compartments.fitting import fit_grid
 from covid_assets.models.compartments.settings import CompartmentSettings
 from covid_assets.models.compartments.tables import Projection, region_tables
 from covid_assets.models.interface import Context, Diagnostics, Forecast, Known, Model
+from covid_assets.models.known import not_daily
 from covid_assets.models.sampled import predict_deaths
 
 _DEFAULT_POLICY_DAY = 24
@@ -66,8 +67,8 @@ class Compartments(Model):
 
 
 def _usable_counts(known: Known, settings: CompartmentSettings) -> tuple[dict[str, Counts], dict[str, str]]:
-    usable, left_out = {}, {}
-    for region in known.regions.index:
+    usable, left_out = {}, not_daily(known)
+    for region in known.regions.index.difference(list(left_out), sort=False):
         if isinstance(settings.policy_start, dict) and region not in settings.policy_start:
             left_out[region] = "compartments.policy_start gives dates by region, but none for this one"
             continue

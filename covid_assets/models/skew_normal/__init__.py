@@ -1,9 +1,12 @@
 """`skew-normal-dow` and `skew-normal`: one wave per region, pooled within groups (Slater et al. 2020)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import Context, Estimate, Forecast, Known, Model
+from covid_assets.models.known import not_daily, span_lengths
 from covid_assets.models.sampled import diagnostics, forecast_draws, predict_deaths, sample_posterior
 from covid_assets.models.skew_normal.curves import Curves
 from covid_assets.models.skew_normal.inputs import prepare, reasons_to_leave_out
@@ -25,14 +28,15 @@ class SkewNormal(Model):
         self.name, self.description, self.with_weekdays = name, description, with_weekdays
 
     def left_out(self, known: Known, settings: SkewNormalSettings) -> dict[str, str]:
-        return reasons_to_leave_out(known, settings)
+        return reasons_to_leave_out(known, settings) | not_daily(known)
 
     def fit(self, known: Known, settings: SkewNormalSettings, context: Context) -> Forecast:
         left_out = self.left_out(known, settings)
         regions = [region for region in known.regions.index if region not in left_out]
         if not regions:
             return Forecast.empty(known, left_out)
-        inputs = prepare(known, regions, settings, with_weekdays=self.with_weekdays)
+        single_days = replace(known, deaths=known.deaths.where(span_lengths(known, "deaths") == 1))
+        inputs = prepare(single_days, regions, settings, with_weekdays=self.with_weekdays)
         posterior = sample_posterior(SkewNormalProblem(inputs, known.horizon_days), context)
 
         rng = np.random.default_rng([context.seed, 1])
