@@ -1,4 +1,4 @@
-"""Weekly, regional, probabilistic forecasts of deaths or hospital admissions from constantly revised counts."""
+"""Weekly, regional, probabilistic forecasts of deaths or admissions from constantly revised counts."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -13,10 +13,10 @@ from covid_assets.study import Study
 #: Each is a query in sql/checks/.
 DATA_CHECKS = {
     "fresh": "Each signal's latest snapshot is at most checks.max_age_days old.",
-    "few_rows_rejected": "No file has more than checks.max_rejected_share of its rows or counts rejected.",
+    "few_rows_rejected": "No file has over checks.max_rejected_share of its rows or counts rejected.",
     "totals_do_not_shrink": "No region's total falls by more than checks.max_shrink_share.",
     "no_backlogs": "No day has more than checks.backlog_factor times the usual count.",
-    "snapshots_are_whole": "No snapshot lacks a region or is cut short. If a feed means to, set its `versions`.",
+    "snapshots_are_whole": "No snapshot lacks a region or is cut short, unless its feed sets `versions`.",
     "every_region_reports": "Every region has had a count above zero.",
     "no_days_absent": 'No days lack rows amid a steady flow. Set absent = "missing", or "zero" if they had none.',
     "no_region_renamed": "No region's rows stop just as an unknown name starts.",

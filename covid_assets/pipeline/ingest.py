@@ -196,4 +196,5 @@ def _why_no_target(connection: DuckDBPyConnection, study: Study, signals: list[s
     if counts and not commonest:
         hint = f". The feeds count {', '.join(counts)}: set `target` to one of those"
         hint += f', or name the column of {target} with columns = {{ {target} = "its header" }}'
-    return f"no feed has a usable row with {target} or cumulative_{target}, so there is nothing to forecast{hint}"
+    lacking = f"no feed has a usable row with {target} or cumulative_{target}"
+    return f"{lacking}, so there is nothing to forecast{hint}"

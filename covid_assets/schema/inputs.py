@@ -61,7 +61,8 @@ TABLES = (
     ),
     Table(
         "observation_changes",
-        "The counts that differ from the snapshot before: how observations is stored. A row whose days is 0 lies inside a longer report.",
+        "The counts that differ from the snapshot before: how observations is stored. "
+        "A row whose days is 0 lies inside a longer report.",
         _COUNT,
     ),
     Table(

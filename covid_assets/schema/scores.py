@@ -89,7 +89,7 @@ TABLES = (
             *_NOWCAST_ERRORS,
             *_numbers(
                 cumulative_overlap="The mean of cumulative_scores.overlap, on days that the truth covers.",
-                cumulative_coverage="The share of those days with cumulative {target} inside the 95% interval.",
+                cumulative_coverage="The share of those days with the count inside the 95% interval.",
                 cumulative_log_length="The mean of cumulative_scores.log_length on those days.",
                 weekly_nowcast_wis="The mean of weekly_nowcast_scores.wis, on weeks that had a count.",
                 weekly_reported_error="The mean of weekly_nowcast_scores.reported_error on the same weeks.",
@@ -159,7 +159,7 @@ TABLES = (
     ),
     Table(
         "validation",
-        "The measures of Slater et al. (2020) for cumulative {target} on a target date, averaged over regions.",
+        "The measures of Slater et al. (2020) for cumulative {target} on a date, averaged over regions.",
         (
             MODEL,
             Column("target_date", "DATE", "The day whose cumulative {target} were forecast."),
@@ -251,7 +251,7 @@ TABLES = (
             DATE,
             HORIZON,
             *_numbers(
-                observed="True cumulative {target}; NULL until the truth covers every day since the forecast.",
+                observed="True cumulative {target}; NULL until the truth has each day since the forecast.",
                 lower_95="The interval's lower bound.",
                 upper_95="The interval's upper bound.",
             ),

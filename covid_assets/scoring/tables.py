@@ -39,7 +39,8 @@ LEADERBOARD_QUERY = """
 SELECT
     model, targets, round(share_converged, 2) AS converged,
     round(rmse7, 3) AS rmse7, round(rmse30, 3) AS rmse30,
-    round(wis, 2) AS wis, round(coalesce(relative_wis, relative_skill), 3) AS skill, round(coverage_90, 2) AS cover90
+    round(wis, 2) AS wis, round(coalesce(relative_wis, relative_skill), 3) AS skill,
+    round(coverage_90, 2) AS cover90
 FROM leaderboard
 ORDER BY skill NULLS LAST, model
 """
