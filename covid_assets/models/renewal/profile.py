@@ -31,6 +31,8 @@ class _Tethered(Density):
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = self.free(point)
+        if value == -np.inf:
+            return value, gradient
         slip = (self.layout.split(point)[1][:, self.coordinate] - self.target) / _TETHER_SD
         self.layout.split(gradient)[1][:, self.coordinate] -= slip / _TETHER_SD
         return value - slip @ slip / 2, gradient
