@@ -11,7 +11,7 @@ from covid_assets.reporting.tails import LATE_REPORTS_UNKNOWN
 from covid_assets.reporting.timing import as_reported
 
 #: Raise it when a change to `guard` changes results: stored fits then become stale.
-VERSION = 2
+VERSION = 3
 
 __all__ = [
     "IMPLAUSIBLE",

@@ -2,7 +2,17 @@
 
 from math import sqrt
 
-from covid_assets.reporting.ledger import Ledger, Pace, Report, after, before, daily_mean, pace_of
+from covid_assets.reporting.ledger import (
+    Ledger,
+    Pace,
+    Report,
+    after,
+    before,
+    daily_mean,
+    joined,
+    pace_of,
+    weeks_of,
+)
 
 BACKLOG, UNCONFIRMED, SUDDEN_RISE = "backlog", "likely backlog", "sudden rise"
 
@@ -11,6 +21,8 @@ _OVER_DUE, _OVER_LARGEST = 2.5, 2
 #: Weeks differ more than days do, and one with nothing after it to compare may well be a surge.
 _WEEK_OVER_DUE, _LAST_WEEK_OVER_DUE = 3, 4
 _SMALLEST = 15
+#: A rise is in doubt until it has lasted this many days more.
+_DAYS_TO_CONFIRM = 4
 
 
 def mend_backlogs(ledger: Ledger) -> None:
@@ -35,14 +47,20 @@ def mend_backlogs(ledger: Ledger) -> None:
                 f"{ledger.day(report.last)} are read as the total {ledger.when(covering)}."
             )
             ledger.note("catch-up", covering, covering.total, detail)
-        elif _goes_on(report, stated[index - 1], later):
+        elif short := _short_before(report, mended):
+            mended[-short:] = [whole := joined([*mended[-short:], report])]
+            detail = (
+                f"The {report.total:,.0f} {ledger.noun} of {ledger.day(report.last)} make up for low "
+                f"counts just before, so the {whole.total:,.0f} {ledger.when(whole)} are read as one report."
+            )
+            ledger.note("catch-up", whole, whole.total, detail)
+        elif _goes_on(report, later):
             mended.append(report)
             detail = (
-                f"The last reports of {ledger.noun} are far above those before: {report.total:,.0f} "
-                f"{ledger.when(report)}. They are read as a real rise, but may be a backlog."
+                f"The {ledger.noun} jumped to {report.total:,.0f} {ledger.when(report)}, and have stayed "
+                "high. That is read as a real rise, but may be a backlog."
             )
-            if not later:
-                ledger.note(SUDDEN_RISE, report, report.total, detail, ledger.bears_on_forecast(report))
+            ledger.note(SUDDEN_RISE, report, report.total, detail, ledger.bears_on_forecast(report))
         else:
             _note(ledger, report, pace, is_last=not later)
     ledger.reports = mended
@@ -54,18 +72,22 @@ def _has_peers(report: Report, neighbours: list[Report]) -> bool:
 
 
 def _stands_out(report: Report, pace: Pace, earlier: list[Report], later: list[Report]) -> bool:
-    sides = [_level(earlier), _level(later)]
-    if sum(other.days for other in later) < 7:
+    days_after = sum(other.days for other in later)
+    sides = [_level(earlier), _level(later) if days_after >= _DAYS_TO_CONFIRM else 0]
+    if days_after < 7:
         sides[0] *= min(max(pace.growth, 1), 3) ** ((report.days + 7) / 14)
     due = max(sides) * report.days
     factor = _OVER_DUE if report.days < 6 else _WEEK_OVER_DUE if later else _LAST_WEEK_OVER_DUE
-    largest = max(pace.largest, (pace_of(later) or pace).largest if len(later) >= 14 else 0)
+    # Backlogs are gone from the earlier reports, but not yet from the later.
+    onward = pace_of(later) if len(later) >= 14 else None
+    largest = max(side.largest for side in (pace, onward or pace, *weeks_of(earlier, 1)))
     return report.total > max(factor * due, due + 6 * sqrt(due) + 10, _OVER_LARGEST * largest)
 
 
 def _level(nearest_first: list[Report]) -> float:
     """The daily count on one side, without the highest of many reports: one backlog must not hide another."""
-    near, days = [], 0
+    near: list[Report] = []
+    days = 0
     for report in nearest_first:
         if days >= 8 and len(near) >= 3:
             break
@@ -79,12 +101,21 @@ def _level(nearest_first: list[Report]) -> float:
     return daily_mean(near)
 
 
-def _goes_on(report: Report, previous: Report, later: list[Report]) -> bool:
-    """Whether it is among the latest reports, and all of them are as high."""
-    others = later or [previous]
-    return len(later) < 4 and all(
-        2 * other.total / other.days >= report.total / report.days for other in others
-    )
+def _short_before(report: Report, earlier: list[Report]) -> int:
+    """How many of the days before a report lack most of its excess, as holidays do; 0 if none."""
+    for count in range(1, 7):
+        short, pace = earlier[-count:], pace_of(before(earlier, len(earlier) - count))
+        if len(earlier) < count + 7 or pace is None or report.first - short[0].first != count:
+            break
+        if report.days == 1 and joined([*short, report]).total <= 1.15 * pace.daily * (count + 1):
+            return count
+    return 0
+
+
+def _goes_on(report: Report, later: list[Report]) -> bool:
+    """Whether the few reports since have all been nearly as high."""
+    rates = [other.total / other.days for other in later]
+    return 0 < len(rates) < _DAYS_TO_CONFIRM and 2 * min(rates) >= report.total / report.days
 
 
 def _note(ledger: Ledger, report: Report, pace: Pace, *, is_last: bool) -> None:

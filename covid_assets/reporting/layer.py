@@ -60,7 +60,7 @@ def mend(published: Published) -> Mended:
 
     ledgers, stated = {}, {}
     telling = (np.nansum(totals, axis=0) >= _FEWEST) | (totals < 0).any(axis=0) | hidden.any(axis=0)
-    for column in np.flatnonzero(telling | (tails > 0) & ~np.isnan(totals).all(axis=0)):
+    for column in np.flatnonzero(telling | (tails > 0) & ~np.isnan(totals).all(axis=0)).tolist():
         last = np.flatnonzero(~np.isnan(totals[:, column]))
         first = np.maximum(last - lengths[last, column] + 1, 0)
         stated[column] = list(map(Report, first.tolist(), last.tolist(), totals[last, column].tolist()))
@@ -110,12 +110,12 @@ def _tails(published: Published, daily: np.ndarray) -> np.ndarray:
     if published.completeness is not None:
         unknown &= published.completeness.isna().all().to_numpy()
     for column in np.flatnonzero(unknown & (daily[-28:].sum(axis=0) >= 100)):
-        days[column] = incomplete_days(daily[:, column])
+        days[column] = incomplete_days(daily[:, column], is_snapshot=published.lone_snapshot)
     # Regions too small to show it are judged together, leaving out the largest so that it cannot decide.
     rest = np.flatnonzero(unknown & (days == 0))
     if published.lone_snapshot and len(rest) >= 3:
         smaller = rest[np.argsort(np.nansum(daily[-42:, rest], axis=0))[:-1]]
-        days[rest] = incomplete_days(np.nansum(daily[:, smaller], axis=1))
+        days[rest] = incomplete_days(np.nansum(daily[:, smaller], axis=1), is_snapshot=True)
     return days
 
 

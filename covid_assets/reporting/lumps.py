@@ -20,14 +20,13 @@ _SHORTEST_DAYS, _SMALLEST = 4, 15
 
 
 def mend_lumps(ledger: Ledger, stated: set[tuple[int, int]]) -> None:
-    """`stated` has the first and last days of the reports as the feed gave them, which are left alone."""
+    """`stated` has the first and last days of the feed's own long reports, which are left alone."""
     reports, index = ledger.reports, 1
     while index < len(reports):
         report = reports[index]
-        inferred = report.days > 1 and report[:2] not in stated
-        if report.first > reports[index - 1].last + 1 and (inferred or report.days == 1):
+        if report.first > reports[index - 1].last + 1 and report[:2] not in stated:
             reports[index] = report = _reaching_back(reports, index)
-        if inferred and report.days >= _SHORTEST_DAYS and (side := _oddity(reports, index)):
+        if report.days >= _SHORTEST_DAYS and report[:2] not in stated and (side := _oddity(reports, index)):
             index = _mend(ledger, index, side)
         else:
             index += 1
@@ -77,7 +76,12 @@ def _mend(ledger: Ledger, index: int, side: int) -> int:
     for first in (index, index - 1):
         pair = reports[first : first + 2]
         if len(pair) == 2 and pair[0].last + 1 == pair[1].first and _evens_out(reports, first):
-            reports[first : first + 2] = [joined(pair)]
+            reports[first : first + 2] = [whole := joined(pair)]
+            detail = (
+                f"The {ledger.noun} of {ledger.day(pair[0].last)} and {ledger.day(whole.last)} make up "
+                f"for each other, so the {whole.total:,.0f} {ledger.when(whole)} are read as one report."
+            )
+            ledger.note("catch-up", whole, whole.total, detail)
             return first + 1
     due = weeks_of(before(reports, index), 1)[0].daily * report.days
     found = f"{report.total:,.0f} {ledger.noun} were reported {ledger.when(report)}"

@@ -37,7 +37,7 @@ _FACTOR, _FACTOR_PAST_RECORD = 3, 2
 #: Added to both sides, so that 1 against 5 is no disagreement.
 _FEW = 5
 _WINDOWS = (7, 30)
-_FASTEST_WEEKLY_GROWTH = 3
+_FASTEST_WEEKLY_GROWTH = 4
 _HISTORY_DAYS = 182
 #: With no usable count for this long, and for three of its usual reports, a region gets no forecast.
 _OLDEST_DAYS = 56
@@ -136,8 +136,9 @@ def _growth(weeks: np.ndarray, *, is_count: bool = True) -> tuple[np.ndarray, np
     apart = np.array([[1], [2]])
     slopes = np.log(counted[0] / counted[1:]) / apart
     chance = np.sqrt(1 / counted[0] + 1 / counted[1:]) / apart if is_count else 0
-    # One week's change alone counts for less than two weeks'.
-    beyond = np.nan_to_num(np.sign(slopes) * (np.abs(slopes) - chance).clip(min=0)) * np.array([[0.75], [1]])
+    beyond = np.nan_to_num(np.sign(slopes) * (np.abs(slopes) - chance).clip(min=0))
+    # One week's change counts for half, unless the week before went the same way.
+    beyond[0] *= np.where((counted[0] - counted[1]) * (counted[1] - counted[2]) > 0, 1, 0.5)
     limit = np.log(_FASTEST_WEEKLY_GROWTH)
     return np.exp(beyond.max(axis=0).clip(0, limit)), np.exp(beyond.min(axis=0).clip(-limit, 0))
 

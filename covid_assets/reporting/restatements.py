@@ -13,7 +13,7 @@ from covid_assets.signals import spoken
 _SETTLED_DAYS = 21
 #: Settled days are restated if their sum moves by this share and this many, and this many times the usual.
 _SHARE, _FEWEST, _TIMES_USUAL = 0.08, 20, 5
-#: A day's count is a lump at this many times the highest of the snapshot's other days but two.
+#: A count is a lump at this many times its snapshot's third highest.
 _LUMP = 3
 
 
@@ -38,7 +38,7 @@ def without_restatements(
         for step, moved in _breaks(table, lags):
             old, new = _rebase(table, lags, step, moved)
             published = snapshots[step + 1].item()
-            if (age := (day - published).days) < LISTED_DAYS:
+            if (age := (day - published).days) < LISTED_DAYS and old >= _FEWEST:
                 serious = signal == target and age < RECENT_DAYS and (moved or abs(new - old) > 0.15 * old)
                 kind, detail = _described(spoken(signal), published, old, new, moved)
                 findings.append(Adjustment(region, signal, published, kind, old, new, detail, bool(serious)))
@@ -52,11 +52,11 @@ def _lumps(table: np.ndarray) -> np.ndarray:
     if table.shape[1] < 14:
         return np.zeros(table.shape, dtype=bool)
     ordinary = np.sort(np.nan_to_num(table), axis=1)[:, -3:-2].clip(min=0)
-    # The latest days are left out, since a steep rise makes them the highest by far.
-    inner = np.cumsum(~np.isnan(table[:, ::-1]), axis=1)[:, ::-1] > 1
-    daily = (~np.isnan(table)).sum(axis=1, keepdims=True) >= 14
-    lump = np.abs(table) > _LUMP * ordinary + _FEWEST
-    return daily & lump & (inner | (table > 3 * _LUMP * ordinary))
+    # In a steep rise the latest reports are the highest by far, and each is higher than the one before.
+    following = np.pad(table[:, 1:], ((0, 0), (0, 1)), constant_values=np.nan)
+    stands_out = np.where(np.isnan(following), 3 * ordinary, np.maximum(ordinary, following))
+    enough = (~np.isnan(table)).sum(axis=1, keepdims=True) >= 14
+    return enough & ((table > _LUMP * stands_out + _FEWEST) | (table < -_LUMP * ordinary - _FEWEST))
 
 
 def _breaks(table: np.ndarray, lags: np.ndarray) -> list[tuple[int, bool]]:

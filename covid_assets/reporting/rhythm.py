@@ -38,7 +38,8 @@ def in_lumps(daily: np.ndarray) -> np.ndarray:
 
 def lately(nearest_first: list[Report]) -> list[int]:
     """The days that each report covers, over three weeks or four reports, whichever is longer."""
-    spans, days = [], 0
+    spans: list[int] = []
+    days = 0
     for first, last, _ in nearest_first:
         if days >= 21 and len(spans) >= 4:
             break
@@ -75,14 +76,16 @@ def note_rhythm(ledger: Ledger) -> None:
 
 def note_disorder(ledger: Ledger) -> None:
     """Each fault is mended on the trust that the reports around it are sound. Say so if few of them are."""
-    first = ledger.end - _DISORDER_DAYS + 1
+    last = ledger.reports[-1].last if ledger.reports else ledger.end
+    first = max(last - _DISORDER_DAYS + 1, 0)
     faults = [report for kind, report in ledger.noted if kind in _FAULTS and report.last >= first]
     faults = [report for report in faults if abs(report.total) >= 20 or report.days >= 7]
-    days = {day for report in faults for day in range(max(report.first, first), report.last + 1)}
-    if ledger.is_target and len(faults) >= 2 and 2 * len(days) > _DISORDER_DAYS:
+    sound = [report for report in ledger.reports[-_DISORDER_DAYS:] if report not in faults]
+    days = last + 1 - first - sum(max(report.last + 1 - max(report.first, first), 0) for report in sound)
+    if ledger.is_target and len(faults) >= 2 and 2 * days > _DISORDER_DAYS:
         detail = (
             f"The reports of {ledger.noun} have had {len(faults)} faults since {ledger.day(first)}, which "
-            f"touch {len(days)} of those days. How many belong to which days is uncertain."
+            f"touch {days} of those days. How many belong to which days is uncertain."
         )
         ledger.note(
             DISORDER, Report(first, ledger.end, sum(fault.total for fault in faults)), None, detail, True

@@ -32,7 +32,7 @@ def mend_silences(ledger: Ledger, lumpy: np.ndarray) -> None:
         pace = pace_of(earlier) or Pace(0.0, 0.0)
         stop = _end_of_quiet(ledger, index, pace)
         if stop == index:
-            _add(mended, report, pace, usual_wait(earlier) if in_lumps else 1)
+            _add(ledger, mended, report, pace, usual_wait(earlier) if in_lumps else 1)
             index += 1
         else:
             index = _mend_quiet(ledger, mended, index, stop, pace, in_lumps or habit[stated[stop - 1].last])
@@ -75,10 +75,10 @@ def _mend_quiet(
     strays = sum(report.total > 0 for report in stated[start:stop])
 
     def unreported(at: Pace) -> bool:
-        if strays >= 3 and quiet.days > max(20, 2 * wait) and not following:
-            return False  # So small a count, for so long, is the new level.
-        last = min(quiet.last, quiet.first + max(14, 3 * wait) - 1)
-        short = _due(ledger, at, quiet.first, last) - 2 * quiet.total
+        due = _due(ledger, at, quiet.first, min(quiet.last, quiet.first + max(14, 3 * wait) - 1))
+        if strays >= 3 and not following and (quiet.days > max(20, 2 * wait) or quiet.total > due / 8):
+            return False  # So many small counts are the new level.
+        short = due - 2 * quiet.total
         if in_lumps:
             return quiet.days <= 2 * wait or short >= _SURELY_SOME_IN_LUMPS
         return short >= _SURELY_SOME + min(quiet.days, 14) / 2
@@ -117,7 +117,7 @@ def _mend_quiet(
     elif unreported(pace._replace(daily=min(pace.daily, 2 * whole.total / whole.days))) or (
         _is_lump(stated, stop, quiet, pace)
     ):
-        _add(mended, whole, pace, wait)
+        _add(ledger, mended, whole, pace, wait)
         if unusual and whole.total >= 2 * _SURELY_SOME:
             detail = (
                 f"After {quiet.days} days without a report, the {whole.total:,.0f} {ledger.noun} of "
@@ -146,12 +146,18 @@ def _is_lump(stated: list[Report], index: int, quiet: Report, pace: Pace) -> boo
     return 2 <= quiet.days <= 28 and surprise >= 20 and stands_alone and 5 * due >= report.total
 
 
-def _add(mended: list[Report], report: Report, pace: Pace, wait: int) -> None:
+def _add(ledger: Ledger, mended: list[Report], report: Report, pace: Pace, wait: int) -> None:
     """Add a report. One that comes well before it is due, and is too large for its days, tops up the last."""
     early = wait >= 5 and 3 * report.days < 2 * wait and report.total > 1.7 * pace.daily * report.days
     adjoins = early and mended[-1].last + 1 == report.first and mended[-1].days >= 3
     if adjoins and report.total <= 2 * pace.largest and mended[-1].days + report.days <= 1.5 * wait:
-        report = joined([mended.pop(), report])
+        early_total, report = report.total, joined([mended.pop(), report])
+        if early_total >= 2 * _SURELY_SOME:
+            detail = (
+                f"The {early_total:,.0f} {ledger.noun} of {ledger.day(report.last)} came before a report "
+                f"was due, so the {report.total:,.0f} {ledger.when(report)} are read as one."
+            )
+            ledger.note("catch-up", report, report.total, detail)
     mended.append(report)
 
 

@@ -11,13 +11,16 @@ _DAYS = 42
 _DELAYS = (1, 1.5, 2.2, 3.3, 5, 7.5)
 #: How much better than a plain trend an incomplete tail must fit, in deviance over the dispersion.
 _EVIDENCE = 25
+#: A real turn has the same shape, but seldom falls this far in a week. Less will do in a dated snapshot,
+#: since those are mostly by date of event.
+_FALL, _FALL_IN_SNAPSHOT = 0.33, 0.6
 _COMPLETE_ENOUGH = 0.92
 
 _LAGS = np.arange(_DAYS)[::-1]
 _DESIGN = np.column_stack([np.eye(7)[_LAGS % 7], _LAGS / _DAYS])
 
 
-def incomplete_days(counts: np.ndarray) -> int:
+def incomplete_days(counts: np.ndarray, *, is_snapshot: bool) -> int:
     """How many of the last daily counts fall away as late reports would make them, and no trend does."""
     counts = counts[-_DAYS:]
     if len(counts) < _DAYS or not (counts >= 0).all():
@@ -25,6 +28,9 @@ def incomplete_days(counts: np.ndarray) -> int:
     # A tail is low on each of its last days, beside the same weekdays before, and is not just silent.
     usual = np.median(counts[-28:-7].reshape(3, 7), axis=0)
     if not (counts[-3:] < 0.8 * usual[-3:]).all() or usual[-3:].sum() < 15 or counts[-3:].sum() == 0:
+        return 0
+    last, week_before = counts[-2:].sum(), counts[-9:-7].sum()
+    if last + np.sqrt(last) > (_FALL_IN_SNAPSHOT if is_snapshot else _FALL) * week_before:
         return 0
     curves = [1 - np.exp(-(_LAGS + 1) / (delay + 0.5)) for delay in _DELAYS]
     deviances = [_deviance(counts, curve) for curve in curves]

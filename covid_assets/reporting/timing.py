@@ -36,12 +36,12 @@ def as_reported(known: Known, forecast: Forecast) -> Forecast:
     kinds = {(found.region, found.kind) for found in known.adjustments if found.signal == known.target}
 
     predicted, retimed = forecast.predicted.astype(float), []
-    for column in np.flatnonzero(changed[-28:].any(axis=0) & by_report & ~stated):
+    for column in np.flatnonzero(changed[-28:].any(axis=0) & by_report & ~stated).tolist():
         name = regions[column]
         if kinds & {(name, LATE_REPORTS_UNKNOWN), (name, MOVED)}:
             continue
         rng = np.random.default_rng([known.forecast_date.toordinal(), zlib.crc32(name.encode())])
-        own = (grid[:, column] for grid in (published, mended, spans))
+        own = published[:, column], mended[:, column], spans[:, column]
         waiting = bool(kinds & {(name, AWAITED), (name, OVERDUE)})
         predicted[..., column] = _retimed(
             predicted[..., column], *own, waiting, (name, OVERDUE) in kinds, rng
