@@ -17,6 +17,7 @@ data {
   vector<lower=0>[K] base_sd;
   vector[K * W] loading;
   vector<lower=0, upper=1>[K] swing_persistence;
+  vector<lower=0, upper=1>[K] drift_persistence;
 
   int<lower=1> N;                            // totals that were reported
   array[N] int<lower=0> counts;
@@ -31,7 +32,6 @@ data {
   real<lower=0> first_growth_sd;
   real<lower=0, upper=1> common_persistence;
   real<lower=0, upper=1> own_persistence;
-  real<lower=0, upper=1> drift_persistence;
   vector<lower=0>[M] restraint;
   row_vector[M] log_heavy;                   // the coefficient that brings a heavy toll
   matrix[L - 2, M] habit;                    // the toll that people were used to
@@ -109,7 +109,7 @@ model {
     passing[(W * (k - 1) + 1):(W * k)] = drift + rep_matrix(swing, M) + rep_matrix(base[k], W);
 
     drift[W] ~ normal(0, base_sd[k]);
-    to_vector(change - drift_persistence * append_row(rep_row_vector(0, M), change[1:(W - 2)])
+    to_vector(change - drift_persistence[k] * append_row(rep_row_vector(0, M), change[1:(W - 2)])
               - rep_matrix(common_drift, M)) ~ normal(0, scale[4 * k]);
     common_drift ~ normal(0, scale[4 * k + 1]);
     swing - swing_persistence[k] * append_row(0, head(swing, W - 1)) ~ normal(0, scale[4 * k + 2]);

@@ -92,7 +92,7 @@ class Equations:
             own, weeks = inputs.local[f"drift {signal.name}"], len(signal.middles)
             steps = slice(own.start + 1, own.stop)
             local[:, own.start, own.stop - 1] = 1
-            local[:, steps, own] = _less_last(weeks - 1, inputs.settings.drift_persistence) @ np.diff(
+            local[:, steps, own] = _less_last(weeks - 1, signal.drift_persistence) @ np.diff(
                 np.eye(weeks), axis=0
             )
             shared[:, steps, inputs.shared[f"common_drift {signal.name}"]] = -np.eye(weeks - 1)

@@ -28,9 +28,10 @@ _CONTACT_INDICATORS = [
 ]
 #: Of the target, then of the signals that lead it.
 _SWING_PERSISTENCE, _SWING_SD = (0.0, 0.6), (0.05, 0.08)
-_DRIFT_FACTOR = (1.0, 1.0)
-_SCALE_PRIOR_SD = 0.3
-_LEAD_SHARE = 0.85
+_DRIFT_FACTOR = (1.0, 0.55)
+_SCALE_PRIOR_SD = 0.2
+_LEAD_SHARE = 1.1
+_LEADER_PERSISTENCE = 0.7
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Signal:
     #: How far from `base` the last week's drift may be.
     base_sd: float
     swing_persistence: float
+    drift_persistence: float
     #: The day, among `Inputs.days`, in the middle of each week of its drift and swing.
     middles: np.ndarray
 
@@ -265,6 +267,7 @@ def prepare(known: Known, regions: list[str], settings: AdaptiveSettings) -> Inp
             level,
             0.01,
             _SWING_PERSISTENCE[0],
+            settings.drift_persistence,
             middles(target, weeks),
         )
     ]
@@ -281,6 +284,7 @@ def prepare(known: Known, regions: list[str], settings: AdaptiveSettings) -> Inp
                 level + _log_ratio(series, target, max(round(float(lead.days.mean())), 0)),
                 1.0,
                 _SWING_PERSISTENCE[1],
+                _LEADER_PERSISTENCE,
                 middles(series, weeks),
             )
         )

@@ -7,12 +7,12 @@ import numpy as np
 from covid_assets.models.adaptive.weeks import Series
 
 _LEADS = np.arange(-14, 37, 2)
-#: Changes are between sums of `_SUM_DAYS`, `_APART_DAYS` apart. Taken weekly, about `_OVERLAP` count as one.
-_SUM_DAYS, _APART_DAYS, _OVERLAP = 14, 21, 4
+#: Changes are between sums of `_SUM_DAYS`, `_APART_DAYS` apart. Taken weekly, about `_AS_ONE` count as one.
+_SUM_DAYS, _APART_DAYS, _AS_ONE = 14, 21, 4
 #: How far the log changes of two signals differ when counting noise plays no part.
 _USUAL_MISFIT = 0.2
-_HALF_LIFE_WEEKS = 52
-_REGION_SD_DAYS = 3.0
+_MEMORY_WEEKS = 52
+_REGION_SD_DAYS = 5.0
 #: A signal is not used if it lags by more than this, or if the target follows less of its changes than this.
 _LONGEST_LAG_DAYS, _LEAST_SLOPE = 4, 0.35
 _LOADING, _LOADING_SD = 1.0, 0.15
@@ -43,12 +43,12 @@ def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
     own, own_noise = _changes(target, ends)
     other, other_noise = _changes(signal, ends - _LEADS[:, None])
     # Every lead is judged on the same weeks, with the same weights.
-    recency = 0.5 ** (np.arange(len(ends))[:, None] / _HALF_LIFE_WEEKS)
+    recency = 0.5 ** (np.arange(len(ends))[:, None] / _MEMORY_WEEKS)
     weight = np.nan_to_num(recency / (own_noise + other_noise.mean(axis=0) + _USUAL_MISFIT**2))
     own, other = np.nan_to_num(own), np.nan_to_num(other)
     regions = max((weight > 0).any(axis=0).sum(), 1)
     # Regions' errors are far from independent.
-    worth = 1 / (_OVERLAP * np.sqrt(regions))
+    worth = 1 / (_AS_ONE * np.sqrt(regions))
 
     squares, products = (weight * other**2).sum(axis=1), (weight * other * own).sum(axis=1)
     own_squares = (weight * own**2).sum(axis=0)
@@ -67,7 +67,7 @@ def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
     if lead < -_LONGEST_LAG_DAYS or correlation < _LEAST_SLOPE:
         return None
     loading = _LOADING * np.sqrt((other_moved + _LOADING_SD**-2) / (moved + _LOADING_SD**-2))
-    return Lead(_mean_lead(misfit / _OVERLAP, lead, _REGION_SD_DAYS), float(loading), float(correlation))
+    return Lead(_mean_lead(misfit / _AS_ONE, lead, _REGION_SD_DAYS), float(loading), float(correlation))
 
 
 def _changes(series: Series, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

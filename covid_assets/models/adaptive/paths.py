@@ -14,9 +14,9 @@ _LARGEST_OTHER_SHARE = 0.02
 #: Paths are single precision, since for hundreds of regions each takes hundreds of megabytes.
 _LOWEST = -40.0
 #: Shocks multiply, so the mean lies above the median. This share of the gap is put below the trend.
-_MEDIAN_SHARE = 0.5
-#: The log of a count is never less sure than this, when its median is lowered.
-_LARGEST_VARIANCE = 1.0
+_MEDIAN_SHARE = 1.0
+#: Surprises upward are normal on the scale of counts to this power, not of logs, whose tail is too long.
+_POWER = 0.4
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def paths(parameters: Parameters, shared_rng: np.random.Generator, rng: np.rando
         walk = list(parameters.local(f"drift {signal.name}"))
         common, own = shocks(f"drift_sd {signal.name}", (len(inputs.days) - signal.middles[-1]) // 7 + 1)
         for shock in common + own:
-            walk.append(walk[-1] + inputs.settings.drift_persistence * (walk[-1] - walk[-2]) + shock)
+            walk.append(walk[-1] + signal.drift_persistence * (walk[-1] - walk[-2]) + shock)
         drift[signal.name] = _balanced(np.array(walk, np.float32), len(signal.middles) - 1)
     return Paths(inputs, coefficients, drift)
 
@@ -114,8 +114,11 @@ def _run_on_growth(parameters: Parameters, common_shocks: np.ndarray, own_shocks
 
 def _balanced(walk: np.ndarray, known: int) -> np.ndarray:
     """Lowered after the week `known`, so that growing doubt does not pass for growth."""
-    variance = (walk[known:] - walk[known]).var(axis=1, keepdims=True)
-    walk[known:] -= _MEDIAN_SHARE * np.minimum(variance, _LARGEST_VARIANCE) / 2
+    change = walk[known:] - walk[known]
+    middle = change.mean(axis=1, keepdims=True)
+    away = np.minimum(change - middle, 0) + np.log1p(_POWER * np.maximum(change - middle, 0)) / _POWER
+    gap = np.log(np.exp(away).mean(axis=1, keepdims=True))
+    walk[known:] = walk[known] + middle + away - _MEDIAN_SHARE * gap
     return walk
 
 

@@ -76,7 +76,7 @@ class AdaptiveProblem:
             "first_growth_sd": FIRST_GROWTH_SD,
             "common_persistence": dynamics.common_persistence,
             "own_persistence": dynamics.own_persistence,
-            "drift_persistence": inputs.settings.drift_persistence,
+            "drift_persistence": np.array([signal.drift_persistence for signal in signals]),
             "restraint": dynamics.restraint * inputs.telling,
             "log_heavy": inputs.log_heavy,
             "habit": inputs.habit[1:-1],

@@ -20,7 +20,7 @@ class AdaptiveSettings(Section):
     #: The share of this week's growth that lasts into the next. Learned from the past unless given.
     growth_persistence: float | None = Field(None, ge=0, le=1)
     #: The same for a signal's drift away from infections.
-    drift_persistence: float = Field(0.4, ge=0, le=1)
+    drift_persistence: float = Field(0.25, ge=0, le=1)
     #: How much growth falls as log(1 + toll / heavy toll) rises above what people are used to. Learned too.
     restraint: float | None = Field(None, ge=0, le=1)
     #: Unless given: 5 for deaths, and for another target a multiple of its mean rate so far.
@@ -31,5 +31,5 @@ class AdaptiveSettings(Section):
     #: Prior medians of the weekly shocks: a region's own, and those common to all.
     growth_sd: PositiveFloat = 0.11
     common_growth_sd: PositiveFloat = 0.10
-    drift_sd: PositiveFloat = 0.06
-    common_drift_sd: PositiveFloat = 0.06
+    drift_sd: PositiveFloat = 0.08
+    common_drift_sd: PositiveFloat = 0.08
