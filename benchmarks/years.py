@@ -76,6 +76,7 @@ class Service:
     def hurry(self, weeks: range) -> None:
         for week in weeks:
             self.receive(week)
+        self.go_to(weeks[-1])
         snapshots = ingest(self.study, self.home)
         study = self.study
         folder = history_folder(self.home, study.name, study.path, study.subject, snapshots.regions.index)

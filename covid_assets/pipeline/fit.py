@@ -37,7 +37,7 @@ def ensure_fit(
                 record_failure(project, key, explain(error) or f"{type(error).__name__}: {error}")
             raise
         finally:
-            project.find.cache_clear()
+            project.forget(key)
     ensure_total(project, key.model, key.forecast_date)
     return fit, True
 
@@ -60,11 +60,14 @@ def ensure_total(project: Project, model: str, day: date) -> Path | None:
             fits.append(fit)
     if not fits:
         return None
-    regions = list(project.snapshots.regions.index)
-    version = digest(code_digest("outputs/*.py"), regions, [fit.record for fit in fits])
+    made = [(fit.folder.name, fit.record["finished_at"]) for fit in fits]
+    version = digest(code_digest("outputs/*.py"), project.regions_digest, made)
     folder = project.home.root / "totals" / model / day.isoformat() / version
-    with project.home.lock(f"totals/{model}"):
+    if folder.exists():
+        return folder
+    with project.home.lock(f"totals/{model}/{day}"):
         if not folder.exists():
+            regions = project.snapshots.regions.index
             tables = total_tables(model, day, [_subtotal(fit) for fit in fits], regions)
             with project.home.replacing(folder) as draft:
                 write_tables(draft, tables)

@@ -62,10 +62,7 @@ class _Issuer:
         self.project, self.history, self.edition = project, history, Edition()
         now = project.study.now()
         self.today, self.now = now.date(), now.astimezone(UTC).replace(tzinfo=None).isoformat()
-        self.called_for, self.regions = (
-            project.study.model_names,
-            digest(sorted(project.snapshots.regions.index)),
-        )
+        self.called_for = project.study.model_names
         self.earlier: dict[ModelWeek, list[Version]] = defaultdict(list)
         for version in history.versions.values():
             self.earlier[version.week].append(version)
@@ -148,7 +145,7 @@ class _Issuer:
                 self.history.add(version, fit.folder)
         if fits and (total := ensure_total(self.project, *fits[0].key[:2])):
             parts = [self.history.versions[name] for name in folders]
-            name = digest(list(folders), self.regions)
+            name = digest(list(folders), self.project.regions_digest)
             folders[name] = total
             self.edition.totals.append(total)
             if self._is_new(name, in_real_time):

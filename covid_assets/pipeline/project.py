@@ -59,7 +59,7 @@ class Project:
         self.model = cache(study.model)
         self.scopes = cache(self._scopes)
         self.fingerprint = cache(self._fingerprint)
-        self.find = cache(self._find)
+        self._found: dict[FitKey, StoredFit | None] = {}
         self.week = lru_cache(maxsize=4)(self._week)
         self._member_lanes = cache(self._find_member_lanes)
         self._model_digest = cache(self._digest_model)
@@ -73,6 +73,10 @@ class Project:
     @cached_property
     def data_as_of(self) -> date:
         return self.snapshots.published()[self.study.target]
+
+    @cached_property
+    def regions_digest(self) -> str:
+        return digest(sorted(self.snapshots.regions.index))
 
     def due_dates(self) -> list[date]:
         """The weeks to fit. In a live study, a week waits for a snapshot of the target near its date."""
@@ -99,6 +103,18 @@ class Project:
         if key.scope not in self.scopes(key.model):
             raise UserError(f"the study no longer has the scope {key.scope!r}: reload the definitions")
         return self.scopes(key.model)[key.scope]
+
+    def find(self, key: FitKey) -> StoredFit | None:
+        """The fit made from the inputs as they are now, whether it succeeded or failed."""
+        if key not in self._found:
+            self._found[key] = (
+                self.store.find(key, self.fingerprint(key)) if self.store.has_week(key) else None
+            )
+        return self._found[key]
+
+    def forget(self, key: FitKey) -> None:
+        """Look again for this fit, and for any that was not there or had failed."""
+        self._found = {k: fit for k, fit in self._found.items() if fit and not fit.failed and k != key}
 
     def done(self, key: FitKey) -> StoredFit | None:
         """The fit, if it is current and did not fail."""
@@ -160,10 +176,6 @@ class Project:
 
     def _week(self, day: date) -> Week:
         return Week(self.study, self.home, self.snapshots, day)
-
-    def _find(self, key: FitKey) -> StoredFit | None:
-        """The fit made from the inputs as they are now, whether it succeeded or failed."""
-        return self.store.find(key, self.fingerprint(key)) if self.store.has_week(key) else None
 
     def _fingerprint(self, key: FitKey) -> str:
         """Last week's fit is no part of it: a warm start changes a fit's cost, not what it estimates."""
