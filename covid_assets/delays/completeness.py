@@ -131,7 +131,7 @@ def _completeness(steps: Steps, weight: np.ndarray) -> np.ndarray:
 
     ratio = pooled[:, None] / pooled[later]
     due, found = (np.abs(late).sum(axis=(0, 1)) for late in (after * (1 - ratio), after - before))
-    steepness = np.minimum((found + _POOLING_LATE_EVENTS) / (due + _POOLING_LATE_EVENTS), 1)
+    steepness = np.minimum((found + _POOLING_LATE_EVENTS) / (due + _POOLING_LATE_EVENTS), 3)
     own, regions = np.ones((lags, size)), np.arange(size)
     for lag in range(lags - 2, -1, -1):
         then = own[later[:, lag], regions]

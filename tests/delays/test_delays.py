@@ -8,6 +8,7 @@ from scipy import stats
 from covid_assets.delays.completeness import MAX_LAG_DAYS, reporting_delays
 from covid_assets.delays.kernels import INFECTION_TO_ONSET, Gamma, days_holding, discretise
 from covid_assets.delays.onset_to_death import onset_to_death_as_of
+from covid_assets.delays.plain import plain_delays
 
 
 def test_a_day_takes_the_mass_within_half_a_day_and_the_first_takes_the_rest():
@@ -95,3 +96,49 @@ def test_onset_to_death_is_the_last_plausible_summary_known(day, gamma, warning)
     found = onset_to_death_as_of(SUMMARIES, day, Gamma(20, 0.5))
     assert found.gamma == gamma
     assert warning in found.warning if warning else found.warning is None
+
+
+def weekly_revisions(shares, level=200.0, late=()):
+    """Weeks that end on Saturday, in releases of Wednesday, or of Friday in the weeks that are `late`."""
+    saturdays = pd.date_range("2024-01-06", periods=14, freq="7D")
+    rows = [
+        (last + pd.Timedelta(days=4 + 2 * (now in late)), day, "a", "admissions", value, 7)
+        for now, last in enumerate(saturdays)
+        for then, day in enumerate(saturdays[: now + 1])
+        for value in [level * (shares[now - then] if now - then < len(shares) else 1)]
+    ]
+    return pd.DataFrame(rows, columns=["as_of", "date", "region", "signal", "value", "days"])
+
+
+@pytest.mark.parametrize("level", [200, 0.0123], ids=["count", "indicator"])
+@pytest.mark.parametrize(("late", "lag"), [((), 4), ((9,), 4), ((13,), 6)])
+def test_every_day_of_a_weekly_report_has_the_reports_completeness(level, late, lag):
+    found = reporting_delays(weekly_revisions([0.8, 0.95], level, late)).set_index("lag_days")["completeness"]
+    np.testing.assert_allclose(found[lag : lag + 21], np.repeat([0.8, 0.95, 1], 7), atol=0.005)
+
+
+def test_delays_of_months_are_followed():
+    found = reporting_delays(revisions({"a": 3000}, {"a": 25}, range(120, 149, 7))).set_index("lag_days")
+    lags = np.array([0, 20, 70])
+    np.testing.assert_allclose(found["completeness"][lags], 1 - (25 / 26) ** (lags + 1), atol=0.02)
+
+
+@pytest.mark.parametrize("days", [3, 200], ids=["lump", "restatement"])
+def test_one_large_revision_is_no_habit_and_another_regions_habit_is_not_caught(days):
+    rows = revisions({"late": 50, "lumpy": 50}, {"late": 3, "lumpy": 0}, range(60, 117, 7))
+    when = rows["as_of"].unique()[-3]
+    lifted = rows["date"].between(when - pd.Timedelta(days=7 + days), when - pd.Timedelta(days=7))
+    rows.loc[lifted & (rows["region"] == "lumpy") & (rows["as_of"] >= when), "value"] *= 3
+    found = reporting_delays(rows).pivot(index="lag_days", columns="region", values="completeness")
+    assert found["lumpy"].min() > 0.98
+    assert found["late"][0] == pytest.approx(0.25, abs=0.05)
+
+
+def test_a_lone_snapshot_that_does_not_tail_off_is_certainly_complete():
+    assert (reporting_delays(revisions({"a": 200}, {"a": 0}, [70]))["spread"] == 0).all()
+
+
+def test_the_plain_estimate_agrees_where_delays_are_short_and_steady():
+    rows = revisions({"a": 500}, {"a": 3}, range(60, 103, 7))
+    plain, robust = (estimate(rows)["completeness"][:30] for estimate in (plain_delays, reporting_delays))
+    np.testing.assert_allclose(plain, robust, atol=0.01)

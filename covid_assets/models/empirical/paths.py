@@ -96,7 +96,7 @@ def with_reporting(
 
 
 def estimates(known: Known, paths: np.ndarray, last_day: pd.Timestamp) -> dict[str, Estimate]:
-    """Rt follows from the growth of the counts (Wallinga and Lipsitch 2007), dated back to infection."""
+    """Rt follows from the growth of the counts and a gamma generation interval, dated back to infection."""
     days = pd.date_range(last_day - pd.Timedelta(weeks=_PAST_WEEKS - 1), known.forecast_days[-1])
     expected = by_day(paths[:_ESTIMATE_DRAWS], last_day, days)
     growth = np.log(expected[:, 14:] / expected[:, :-14]) / 14

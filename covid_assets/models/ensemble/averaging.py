@@ -1,7 +1,7 @@
 """Averaging members' quantiles while keeping whole paths. Arrays of draws are [draw, day, region].
 
 A mixture of the members' paths is the template. Each of its draws keeps its rank, and takes the averaged
-quantile of that rank (ensemble copula coupling, Schefzik et al. 2013). So days, weeks and regions move
+quantile of that rank (ensemble copula coupling). So days, weeks and regions move
 together as they did in the members.
 """
 
