@@ -21,6 +21,7 @@ from covid_assets.store.lineage import history_folder
 from covid_assets.store.raw import Collection
 from covid_assets.store.snapshots import SNAPSHOT_TABLES, SNAPSHOT_VIEWS
 
+_LARGE_BYTES = 10e6
 _COPIED = (*SNAPSHOT_TABLES, *WEEK_TABLES, *FIT_TABLES, *RECORD_TABLES)
 #: What format 1 meant where it had no column.
 _IMPLIED = {
@@ -45,7 +46,8 @@ def is_of_format_1(database: Path) -> bool:
 
 def upgrade_database(home: Home) -> None:
     subject, collection = Subject(), Collection.load(home)
-    with open_read_only(home.database) as old, building(home, home.database) as connection:
+    large = home.database.stat().st_size > _LARGE_BYTES
+    with open_read_only(home.database) as old, building(home, home.database, large=large) as connection:
         _copy(old, connection)
         _derive(connection, subject)
         if collection:

@@ -4,6 +4,7 @@ import glob
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from covid_assets.addresses import expanded, file_name, is_url, scrubbed, shown
 from covid_assets.errors import UserError
@@ -85,7 +86,12 @@ def collect(study: Study, home: Home) -> Collection:
             if not found and not glob.has_magic(feed.path):
                 collector.problems.append(f"there is no file {feed.path}; still using what it last held")
         ledger.save()
-        kept = {"history": folder.name, "kept": [vars(file) for file in dating.kept]}
+        kept: dict[str, Any] = {"history": folder.name, "kept": [vars(file) for file in dating.kept]}
+        if gone := dating.departed:
+            kept["notes"] = [
+                f"Files that have left their folder are still in use ({len(gone):,}, such as "
+                f"{gone[-1].origin}). covid-assets drop-snapshot lets one go."
+            ]
         collection = Collection(
             regions, dating.sources(), before, collector.checksums, collector.problems, **kept
         )

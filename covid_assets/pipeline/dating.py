@@ -59,14 +59,28 @@ class Dating:
         self._taken_places = {file.place for file in ledger.taken}
         self._present = {file.place for own in files for file in own}
         for file in ledger.taken:
-            if file.place not in self._present:
+            # A backtest that no longer names a file which is still there has lost nothing.
+            if file.place not in self._present and (
+                ledger.was_live or not file.day or not study.locate(file.origin).exists()
+            ):
                 self._carry_on(file)
         self._date_contents()
 
     @property
     def kept(self) -> list[FeedFile]:
-        """The files to go on reading should they leave. A backtest is made of what its folders hold."""
-        return [file for index, own in enumerate(self.files) if self._keeps(index) for file in own]
+        """The files to go on reading should they leave. Of a backtest's, only local ones with a date."""
+        return [
+            file
+            for index, own in enumerate(self.files)
+            for file in own
+            if self._keeps(index) or (file.day and not is_url(file.origin))
+        ]
+
+    @property
+    def departed(self) -> list[FeedFile]:
+        """The files that are still read although they have left."""
+        gone = [file for own in self.files for file in own if file.place not in self._present]
+        return [file for file in gone if not file.day or self.ledger.snapshots(file)]
 
     def sources(self) -> list[Source]:
         return [

@@ -1,4 +1,4 @@
-"""Dropping snapshots on purpose: the one way in which a live feed loses any of its history."""
+"""Dropping snapshots on purpose: the one way in which a feed loses any of its history."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +30,7 @@ class Drop:
         feeds = sorted({file.feed for file, _, _ in held})
         if not feeds:
             raise UserError(
-                f"the home keeps no snapshots for {study.path}: in a backtest, remove the file itself"
+                f"the home keeps no snapshots for {study.path}: has it been run, with dated files?"
             )
         if feed and feed not in feeds:
             raise UserError(f"no feed with snapshots is called {feed!r}; they are {', '.join(feeds)}")

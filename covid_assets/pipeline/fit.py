@@ -27,7 +27,7 @@ def ensure_fit(
 ) -> tuple[StoredFit, bool]:
     """The current fit, and whether it had to be made. An error is recorded in `fits`, then raised."""
     with project.home.lock(f"fits/{digest(key)}"):
-        stored = project.store.find(key, project.fingerprint(key))
+        stored = project.look_up(key)
         if stored and not stored.failed and not force:
             return stored, False
         try:
@@ -44,7 +44,7 @@ def ensure_fit(
 
 def record_failure(project: Project, key: FitKey, problem: str) -> None:
     """Note that a fit failed, unless a good one of the same inputs is there."""
-    stored = project.store.find(key, project.fingerprint(key))
+    stored = project.look_up(key)
     if not stored or stored.failed:
         figures = {"converged": False, "failed": True, "problem": problem}
         project.store.save(key, _record(project, key) | figures, {}, {})
@@ -60,6 +60,8 @@ def ensure_total(project: Project, model: str, day: date) -> Path | None:
             fits.append(fit)
     if not fits:
         return None
+    if own := fits[0].own_total:
+        return own
     made = [(fit.folder.name, fit.record["finished_at"]) for fit in fits]
     version = digest(code_digest("outputs/*.py"), project.regions_digest, made)
     folder = project.home.root / "totals" / model / day.isoformat() / version
@@ -119,14 +121,16 @@ def _make(project: Project, key: FitKey, threads: int) -> StoredFit:
         "regions_left_out": len(known.regions) - len(forecast.regions),
         "data_as_of": known.published.get(study.target),
     }
-    arrays: dict[str, Arrays] = {
-        "subtotal": _shortened(subtotal(known, forecast)),
-        "draws": kept_draws(forecast),
-    }
+    arrays: dict[str, Arrays] = {"draws": kept_draws(forecast)}
+    sums, total = subtotal(known, forecast), None
+    if len(project.scopes(key.model)) == 1:
+        total = total_tables(key.model, key.forecast_date, [sums], known.regions.index)
+    else:
+        arrays["subtotal"] = _shortened(sums)
     if forecast.warm_start is not None and forecast.diagnostics.converged:
         arrays["warm_start"] = forecast.warm_start
     record = _record(project, key) | diagnostics | figures
-    return project.store.save(key, record, tables, arrays, project.provenance(key))
+    return project.store.save(key, record, tables, arrays, project.provenance(key), total)
 
 
 def _shortened(sums: Arrays) -> Arrays:

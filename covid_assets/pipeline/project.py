@@ -107,10 +107,13 @@ class Project:
     def find(self, key: FitKey) -> StoredFit | None:
         """The fit made from the inputs as they are now, whether it succeeded or failed."""
         if key not in self._found:
-            self._found[key] = (
-                self.store.find(key, self.fingerprint(key)) if self.store.has_week(key) else None
-            )
+            self._found[key] = self.look_up(key)
         return self._found[key]
+
+    def look_up(self, key: FitKey) -> StoredFit | None:
+        """`find`, from the disk. A fit that was its model's only scope cannot be added to others."""
+        fit = self.store.find(key, self.fingerprint(key)) if self.store.has_week(key) else None
+        return None if fit and len(self.scopes(key.model)) > 1 and fit.own_total else fit
 
     def forget(self, key: FitKey) -> None:
         """Look again for this fit, and for any that was not there or had failed."""

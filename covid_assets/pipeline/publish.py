@@ -33,6 +33,8 @@ from covid_assets.store.snapshots import SNAPSHOT_TABLES, SNAPSHOT_VIEWS
 _CARRIED = (*ROW_TABLES, *WEEK_TABLES, "version_quantiles")
 # With more changed than this, starting afresh is as quick, and leaves no holes in the file.
 _MOST_CHANGED = 0.25
+# Models times weeks times regions: about 15 MB.
+_LARGE_FORECASTS = 500
 # Long enough for a process that started before they were superseded to finish with them.
 _SUPERSEDED_SECONDS = 24 * 3600
 
@@ -57,8 +59,10 @@ def publish(project: Project) -> bool:
             }
             contents = {f"{day} {model}": digest(list(own)) for (model, day), own in edition.folders.items()}
             contents |= {day: week.name for day, week in weeks.items()}
-            last = _last_contents(home, folder, contents)
-            with building(home, home.database, keeping=_CARRIED if last else ()) as connection:
+            large = len(edition.folders) * len(regions) > _LARGE_FORECASTS
+            layout = digest(folder.name, large, code_digest("schema/*.py", "pipeline/loading.py"))
+            last = _last_contents(home, layout, contents)
+            with building(home, home.database, _CARRIED if last else (), large=large) as connection:
                 _load(connection, edition, weeks, last)
                 reading_fits.close()
                 load_history(connection, history)
@@ -66,7 +70,9 @@ def publish(project: Project) -> bool:
                 _add_record(connection, project, edition, version)
                 finish(connection, history, edition, study.subject)
                 history.save()
-        home.write_json(home.root / "published.json", {"stamp": _stamp(home, folder), "contents": contents})
+        home.write_json(
+            home.root / "published.json", {"stamp": [stamp(home.database), layout], "contents": contents}
+        )
         project.store.drop_draws(study.operations.keep_draws_weeks)
         _remove_superseded(home, [*weeks.values(), *edition.totals])
     return True
@@ -107,14 +113,10 @@ def _copy_snapshots(connection: DuckDBPyConnection, project: Project) -> None:
         connection.execute(sql_file(name))
 
 
-def _stamp(home: Home, history: Path) -> str:
-    return digest(stamp(home.database), history.name, code_digest("schema/*.py", "pipeline/loading.py"))
-
-
-def _last_contents(home: Home, history: Path, contents: dict[str, str]) -> dict[str, bool]:
+def _last_contents(home: Home, layout: str, contents: dict[str, str]) -> dict[str, bool]:
     """The weeks in the last database, and whether each is still right; none, if it cannot be built on."""
     last = read_json(home.root / "published.json")
-    if not last or not home.database.exists() or last["stamp"] != _stamp(home, history):
+    if not last or not home.database.exists() or last["stamp"] != [stamp(home.database), layout]:
         return {}
     right = {name: contents.get(name) == content for name, content in last["contents"].items()}
     return right if sum(right.values()) >= (1 - _MOST_CHANGED) * len(right) else {}

@@ -11,6 +11,7 @@ Arrays = Mapping[str, np.ndarray]
 _PACKED, _SHAPE = "packed:", "shape:"
 _WORTH_PACKING_BYTES = 1 << 14
 _KEPT_BITS = 16
+_TRIAL_DRAWS = 16
 
 
 def rounded(values: np.ndarray) -> np.ndarray:
@@ -26,7 +27,8 @@ def save_arrays(path: Path, arrays: Arrays) -> None:
     for name, values in arrays.items():
         values = np.asarray(values)
         if values.dtype in ("<f4", "<f8") and values.ndim > 1 and values.nbytes >= _WORTH_PACKING_BYTES:
-            order = 0 if (values == values.round()).all() else 2
+            sizes = [len(_pack(values[:_TRIAL_DRAWS], order)) for order in range(3)]
+            order = sizes.index(min(sizes))
             stored[_PACKED + name] = _pack(values, order)
             stored[_SHAPE + name] = np.array([order, values.itemsize, *values.shape])
         else:
@@ -43,7 +45,7 @@ def load_arrays(path: Path) -> dict[str, np.ndarray]:
 
 
 def _pack(values: np.ndarray, order: int) -> np.ndarray:
-    """A path that is no count is smooth, so differences of its bits are small. Each byte is a plane."""
+    """The smoother a path, the smaller the differences of its bits. Each byte is a plane."""
     steps = np.ascontiguousarray(values).view(f"<i{values.itemsize}")
     for _ in range(order):
         steps = np.diff(steps, axis=1, prepend=steps.dtype.type(0))

@@ -15,9 +15,11 @@ from covid_assets.schema import TABLES
 from covid_assets.schema.table import sql_text
 from covid_assets.store.home import Home
 
-# The default of 256 KiB a block makes a database of many small tables ten times larger.
+# The default block makes a database of many small tables ten times larger. But in this storage version
+# DuckDB compresses doubles in no other, which halves a large one.
+_SMALL_BLOCK_BYTES, _DEFAULT_BLOCK_BYTES = 16384, 262144
 # Without a storage version, only clients as new as ours could open the file.
-_LAYOUT = "BLOCK_SIZE 16384, STORAGE_VERSION 'v1.2.0'"
+_STORAGE_VERSION = "v1.2.0"
 # Past this DuckDB spills to the home's disk. By default it would take most of the machine's memory.
 _MEMORY = "2GB"
 
@@ -53,16 +55,21 @@ def _log(path: Path) -> Path:
 
 
 @contextmanager
-def building(home: Home, target: Path, keeping: Collection[str] = ()) -> Iterator[DuckDBPyConnection]:
+def building(
+    home: Home, target: Path, keeping: Collection[str] = (), *, large: bool = False
+) -> Iterator[DuckDBPyConnection]:
     """A new database that replaces `target` once the block ends without an error.
 
     It starts with the tables of `target` that it is `keeping`, if any, and then with its macros too.
+    Such a `target` must have been built as `large`, or not, as this one is.
     """
     with home.replacing(target) as draft, duckdb.connect(config={"memory_limit": _MEMORY}) as connection:
         if keeping:
             shutil.copyfile(target, draft)
         connection.execute(f"SET temp_directory = {sql_text(str(draft.parent / 'spill'))}")
-        connection.execute(f"ATTACH {sql_text(str(draft))} AS draft ({_LAYOUT})")
+        block = _DEFAULT_BLOCK_BYTES if large else _SMALL_BLOCK_BYTES
+        layout = f"BLOCK_SIZE {block}, STORAGE_VERSION '{_STORAGE_VERSION}'"
+        connection.execute(f"ATTACH {sql_text(str(draft))} AS draft ({layout})")
         connection.execute("USE draft; SET enable_progress_bar = false")
         if keeping:
             _drop_all_but(connection, keeping)

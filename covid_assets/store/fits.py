@@ -21,6 +21,8 @@ from covid_assets.store.home import Home, read_json
 #: Held while a fit is put in place or removed, and while fits are read for publishing.
 FITS_LOCK = "fits"
 
+_TOTAL = "total"
+
 
 class FitKey(NamedTuple):
     model: str
@@ -53,6 +55,11 @@ class StoredFit:
         return (
             pq.ParquetFile(path).read() if path.exists() else TABLES[name].arrow_schema.empty_table()
         ).to_pandas()
+
+    @property
+    def own_total(self) -> Path | None:
+        """The rows of `total`, which a model's only scope keeps in place of a `subtotal`."""
+        return folder if (folder := self.folder / _TOTAL).is_dir() else None
 
     def has(self, name: str) -> bool:
         """Whether it has, or still has, these arrays."""
@@ -106,6 +113,7 @@ class FitStore:
         tables: Mapping[str, pd.DataFrame],
         arrays: Mapping[str, Arrays],
         provenance: Mapping[str, Any] | None = None,
+        total: Mapping[str, pd.DataFrame] | None = None,
     ) -> StoredFit:
         """Put a fit in place. Unless it failed, the study's earlier versions of it are then removed."""
         folder = self._folder(key, record["fingerprint"])
@@ -114,6 +122,8 @@ class FitStore:
         with ExitStack() as held:
             with self._home.replacing(folder) as draft:
                 write_tables(draft, tables)
+                if total:
+                    write_tables(draft / _TOTAL, total)
                 for name, content in arrays.items():
                     save_arrays(draft / f"{name}.npz", content)
                 (draft / "fit.json").write_text(text, encoding="utf-8")

@@ -136,7 +136,7 @@ class Home:
         with self.scratch() as scratch:
             draft = scratch / target.name
             yield draft
-            flush([*draft.glob("*"), draft])
+            flush([*draft.rglob("*"), draft])
             target.parent.mkdir(parents=True, exist_ok=True)
             if target.is_dir():
                 os.replace(target, scratch / ".replaced")

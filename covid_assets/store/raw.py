@@ -51,6 +51,8 @@ class Collection:
     #: The study's folder in `history/`, and the `FeedFile`s that it goes on reading should they leave.
     history: str | None = None
     kept: list[dict[str, Any]] = field(default_factory=list)
+    #: What a user may not expect, though it is no fault.
+    notes: list[str] = field(default_factory=list)
 
     def save(self, home: Home) -> None:
         home.write_json(home.root / "raw" / "index.json", asdict(self))

@@ -68,6 +68,17 @@ def test_dated_files_may_leave_move_and_be_corrected(live):
     assert live.snapshot_weeks() == corrected
 
 
+def test_a_backtest_keeps_a_deleted_snapshot_but_not_one_that_it_stops_naming(weekly):
+    def days():
+        return [day.day for (day,) in weekly.ingest().rows("SELECT DISTINCT as_of FROM snapshots ORDER BY 1")]
+
+    assert days() == [1, 8, 15, 19]
+    (weekly.folder / "counts" / f"{weekly.first}.csv").unlink()
+    weekly.configure(feeds=[{"path": "counts/2021-03-*.csv"}])
+    assert days() == [1, 8, 15]
+    assert "(1, such as counts/2021-03-01.csv)" in collect(weekly.study, weekly.home).notes[0]
+
+
 def test_a_file_that_was_refused_can_be_removed(live):
     live.publish_week(0)
     whole = live.snapshot_weeks()

@@ -183,6 +183,17 @@ def test_an_ensemble_follows_its_members_even_when_their_draws_are_gone(weekly):
     assert weekly.make() == []
 
 
+def test_a_total_takes_in_a_scope_that_is_added_later(bench):
+    totals = "SELECT region = 'total', sum(mean) FROM forecasts GROUP BY 1 ORDER BY 1"
+    for regions in (["North"], ["North", "South"]):
+        bench.set_regions(*regions)
+        bench.configure(pooling="none")
+        bench.publish_week(0)
+        bench.make([FIRST])
+        (_, parts), (_, total) = bench.query(totals)
+        assert total == pytest.approx(parts) and parts > 200 * len(regions)
+
+
 def test_scores_come_as_the_truth_does(bench):
     bench.publish_week(0)
     bench.configure(weeks={"first": FIRST, "last": FIRST})
