@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Context, Forecast, Known, Model
-from covid_assets.models.known import completeness
+from covid_assets.models.known import completeness, span_lengths
 from covid_assets.section import Section
 from covid_assets.signals import spoken
 
@@ -25,7 +25,7 @@ class Flat(Model):
 
     def fit(self, known: Known, settings: Section, context: Context) -> Forecast:
         rng = np.random.default_rng(context.seed)
-        regions = [name for name in known.regions.index if known.counts[name].notna().any()]
+        regions = list(known.regions.index[known.counts[known.regions.index].notna().any()])
         reason = f"no count of {spoken(known.target)} is known"
         left_out = dict.fromkeys(known.regions.index.difference(regions), reason)
         if not regions:
@@ -33,32 +33,43 @@ class Flat(Model):
         # Regions share half of their drift, or the total's intervals would be far too narrow.
         common = np.random.default_rng([context.shared_seed, 1]).standard_normal(DRAWS)
         drifts = (rng.standard_normal((len(regions), DRAWS)) + common) / np.sqrt(2)
-        days = known.counts.index.union(known.forecast_days)
-        shares = pd.DataFrame(completeness(known, known.target, days, regions), days, regions).clip(0.05, 1)
-        draws = [_region_draws(known, name, shares[name], drifts[i], rng) for i, name in enumerate(regions)]
+        days = pd.date_range(min(known.counts.index[0], known.forecast_days[0]), known.forecast_days[-1])
+        counts = known.counts[regions].reindex(days).to_numpy(dtype=float)
+        shares = completeness(known, known.target, days, regions).clip(0.05, 1)
+        # The snapshot's own day has hardly begun to be counted, unless it ends a longer report.
+        published = pd.Timestamp(known.published.get(known.target, known.forecast_date))
+        is_whole = (
+            span_lengths(known, known.target).reindex([published], fill_value=1)[regions].to_numpy()[0] > 1
+        )
+        ends, length = (published - days[0]).days + is_whole, len(known.forecast_days)
+        draws = [
+            _region_draws(counts[:, i], shares[:, i], ends[i], length, drifts[i], rng)
+            for i in range(len(regions))
+        ]
         expected, predicted = np.stack(draws, axis=-1)
         return Forecast(regions, known.forecast_days, expected, predicted, left_out=left_out)
 
 
 def _region_draws(
-    known: Known, region: str, share_reported: pd.Series, drift: np.ndarray, rng: np.random.Generator
+    counts: np.ndarray,
+    share_reported: np.ndarray,
+    end: int,
+    days: int,
+    drift: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """Expected and predicted counts, [2, draw, day]. The mean is the flat line; the spread is its record."""
-    days, published = (
-        known.forecast_days,
-        pd.Timestamp(known.published.get(known.target, known.forecast_date)),
-    )
-    covered = known.counts[region].dropna()
-    # The snapshot's own day has hardly begun to be counted, unless it ends a longer report.
-    spans = known.spans.get(known.target)
-    is_whole = spans is not None and spans[region].get(published, 1) > 1
-    history = covered if is_whole or covered.index[0] >= published else covered[covered.index < published]
-    week = history.iloc[-7:]
-    count = max(week.sum(), 0)
+    """Expected and predicted counts, [2, draw, day], on the last `days`, from the counts before row `end`.
 
-    shortfall = np.log(share_reported[week.index].mean())
-    weeks_on = np.maximum((days - week.index.mean()).days.to_numpy(), 0) / 7
-    drift_sd = _weekly_sd(history.to_numpy()) * weeks_on**_DRIFT_EXPONENT
+    The mean is the flat line; the spread is its record.
+    """
+    covered = np.flatnonzero(~np.isnan(counts))
+    rows = covered[covered < end] if covered[0] < end else covered
+    history, week = counts[rows], rows[-7:]
+    count = max(history[-7:].sum(), 0)
+    shortfall = np.log(share_reported[week].mean())
+
+    weeks_on = np.maximum(np.floor(np.arange(len(counts) - days, len(counts)) - week.mean()), 0) / 7
+    drift_sd = _weekly_sd(history) * weeks_on**_DRIFT_EXPONENT
     log_sd = np.minimum(np.hypot(drift_sd, shortfall), _LARGEST_LOG_SD)
     # Half a count is added, so that a week with none does not promise that there will never be one.
     rate = rng.gamma(count + 0.5, size=(DRAWS, 1)) * np.exp(drift[:, None] * log_sd)
@@ -66,9 +77,8 @@ def _region_draws(
     # The line runs through the counts as reported, but the intervals must hold those finally reported.
     expected, rate = rate * count, rate * (count + 0.5) / np.exp(shortfall)
 
-    noise = _daily_noise(history.to_numpy())
-    reported = known.counts[region].reindex(days[:NOWCAST_DAYS]).reindex(days).to_numpy()
-    to_come = 1 - share_reported[days].to_numpy()
+    noise = _daily_noise(history)
+    reported, to_come = counts[-days:], 1 - share_reported[-days:]
     rate *= np.where(np.isnan(reported), 1, to_come) * rng.gamma(1 / noise, noise, size=rate.shape)
     return np.stack([expected, np.nan_to_num(reported) + rng.poisson(rate)])
 

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 
+from covid_assets.signals import QUANTILE_LEVELS
 from covid_assets.store.database import sql_file
 from covid_assets.store.fits import StoredFit
 from covid_assets.store.snapshots import Snapshots
@@ -18,7 +20,7 @@ DATA_CHECKS = {
     "no_backlogs": "No day has more than checks.backlog_factor times the usual count.",
     "snapshots_are_whole": "No snapshot lacks a region or is cut short, unless its feed sets `versions`.",
     "every_region_reports": "Every region has had a count above zero.",
-    "no_days_absent": 'No days lack rows amid a steady flow. Set absent = "missing", or "zero" if they had none.',
+    "no_days_absent": 'No days lack rows amid a steady flow, unless absent says "missing" or "zero".',
     "no_region_renamed": "No region's rows stop just as an unknown name starts.",
     "counts_fit_population": "No region has counted more than its population could give.",
 }
@@ -85,6 +87,11 @@ def check_fit(study: Study, fit: StoredFit) -> list[Finding]:
 
 
 def disordered_quantiles(rows: pd.DataFrame, day: str) -> pd.DataFrame:
+    levels, values = rows["quantile_level"].to_numpy(), rows["value"].to_numpy(dtype=float)
+    # As they are stored, each set of levels in a row, good ones are quick to tell.
+    if np.array_equal(levels, np.resize(QUANTILE_LEVELS, len(rows))) and not len(rows) % len(QUANTILE_LEVELS):
+        sets = values.reshape(-1, len(QUANTILE_LEVELS))
+        rows = rows[np.repeat(~(np.diff(sets) >= 0).all(axis=1) | np.isinf(sets).any(axis=1), sets.shape[1])]
     rows = rows.sort_values(["region", day, "quantile_level"])
     rows = rows.assign(value_below=rows.groupby(["region", day])["value"].shift())
     bad = (rows["value"] < rows["value_below"]) | ~(rows["value"].abs() < float("inf"))

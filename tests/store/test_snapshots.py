@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from covid_assets.errors import UserError
+from covid_assets.pipeline.dropping import Drop
 from covid_assets.store.digests import file_sha256
 from covid_assets.store.raw import raw_path
 
@@ -194,6 +195,7 @@ def test_any_history_of_edits_ends_as_a_plain_reading_of_the_files(bench, tmp_pa
         if as_of in files and len(files) > 1 and rng.random() < 0.4:
             del files[as_of]
             (bench.folder / "counts" / f"{day(as_of)}.csv").unlink()
+            Drop(bench.study, bench.home, day(as_of), None).apply()
         else:
             cells = rng.choice(np.array([None, "", 0, 1, 1, 7], dtype=object), size=(2, as_of - 2))
             files[as_of] = {region: [2, *row, 1] for region, row in zip(bench.regions, cells, strict=True)}
