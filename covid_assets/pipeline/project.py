@@ -31,9 +31,10 @@ def _package_version() -> str:
 
 def models_in(study: Study, home: Home, extra: Iterable[str] = ()) -> list[str]:
     """The study's models, then any others that have been run in the home. Members come before ensembles."""
-    available = registry.available_models(study.plugin_sources)
-    stored = [name for name in FitStore(home, study.name).models() if name in available]
-    names = list(dict.fromkeys([*study.model_names, *extra, *stored]))
+    names = list(dict.fromkeys([*study.model_names, *extra]))
+    if others := [name for name in FitStore(home, study.name).models() if name not in names]:
+        available = registry.available_models(study.plugin_sources)
+        names += [name for name in others if name in available]
     ordered: dict[str, None] = {}
 
     def add(name: str, through: tuple[str, ...]) -> None:
@@ -59,12 +60,19 @@ class Project:
         self.model = cache(study.model)
         self.scopes = cache(self._scopes)
         self.fingerprint = cache(self._fingerprint)
+        self._data_digests: dict[FitKey, str] = {}
         self._found: dict[FitKey, StoredFit | None] = {}
         self.week = lru_cache(maxsize=4)(self._week)
         self._member_lanes = cache(self._find_member_lanes)
         self._model_digest = cache(self._digest_model)
         self._members_digest = cache(self._digest_members)
         self._target_files = cache(self._find_target_files)
+
+    def afresh(self) -> "Project":
+        """One that sees the fits as they are now, and need not hash the same snapshots again."""
+        other = Project(self.study, self.home, self.snapshots)
+        other.week, other._data_digests = self.week, self._data_digests
+        return other
 
     @cached_property
     def dates(self) -> list[date]:
@@ -183,11 +191,12 @@ class Project:
     def _fingerprint(self, key: FitKey) -> str:
         """Last week's fit is no part of it: a warm start changes a fit's cost, not what it estimates."""
         model = self.model(key.model)
-        known = self.week(key.forecast_date).digest(self.regions(key), model.inputs)
+        if key not in self._data_digests:
+            self._data_digests[key] = self.week(key.forecast_date).digest(self.regions(key), model.inputs)
         members = (
             [self._members_digest(week) for week in (*self.earlier_keys(key), key)] if model.members else []
         )
-        return digest(key, self._model_digest(key.model), known, members)
+        return digest(key, self._model_digest(key.model), self._data_digests[key], members)
 
     def _digest_model(self, name: str) -> str:
         code = [self.model(name).version, registry.source_digest(name, self.study.plugin_sources)]

@@ -50,7 +50,7 @@ def publish(project: Project) -> bool:
         history = History(home, folder)
         with ExitStack() as reading_fits:
             reading_fits.enter_context(home.lock(FITS_LOCK))
-            project = Project(study, home, project.snapshots)
+            project = project.afresh()
             version, edition = publication_version(project), issue(project, history)
             weeks = {
                 day.isoformat(): week.folder

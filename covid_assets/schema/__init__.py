@@ -28,10 +28,10 @@ TABLES: dict[str, Table] = {
 
 
 def add_comments(connection: "DuckDBPyConnection", subject: Subject | None = None) -> None:
-    """Comment on each of the schema's tables and views that the database holds."""
+    """Comment on each of the schema's tables and views that the database holds, and that has none yet."""
     present = connection.execute(
         "SELECT table_name, table_type FROM information_schema.tables "
-        "WHERE table_catalog = current_database()"
+        "WHERE table_catalog = current_database() AND table_comment IS NULL"
     ).fetchall()
     for name, kind in present:
         if table := TABLES.get(name):
