@@ -6,12 +6,13 @@
 from covid_assets.models.interface import Forecast, Known
 from covid_assets.reporting.layer import Mended, Published, mend, mend_indicator
 from covid_assets.reporting.plausibility import IMPLAUSIBLE, judged
+from covid_assets.reporting.recurring import with_recurring_backlogs
 from covid_assets.reporting.restatements import without_restatements
 from covid_assets.reporting.tails import LATE_REPORTS_UNKNOWN
 from covid_assets.reporting.timing import as_reported
 
 #: Raise it when a change to `guard` changes results: stored fits then become stale.
-VERSION = 3
+VERSION = 4
 
 __all__ = [
     "IMPLAUSIBLE",
@@ -31,4 +32,7 @@ def guard(known: Known, forecast: Forecast) -> Forecast:
     if not len(forecast.regions):
         return forecast
     forecast = judged(known, forecast)
-    return forecast if known.members or not len(forecast.regions) else as_reported(known, forecast)
+    # An ensemble's members have been through the rest already.
+    if known.members or not len(forecast.regions):
+        return forecast
+    return as_reported(known, with_recurring_backlogs(known, forecast))

@@ -84,3 +84,11 @@ def test_a_backlog_stays_in_the_days_that_are_known():
     predicted = guard(known, make_forecast(known, {"North": 20})).predicted[..., 0]
     assert (predicted[:, NOWCAST_DAYS - 3] == published[-3]).all()
     assert (predicted[:, NOWCAST_DAYS:] == 20).all()
+
+
+def test_backlogs_that_come_every_month_are_allowed_for():
+    known = mended({"North": counts(20) + 630 * (DAY % 30 == 5), "South": counts(20) + 630 * (DAY == 95)})
+    forecast = guard(known, make_forecast(known, {"North": 20, "South": 20}))
+    for draws in (forecast.expected, forecast.predicted):
+        assert draws[:, NOWCAST_DAYS:].mean(axis=(0, 1)) == pytest.approx([20 + 630 / 30, 20], rel=0.1)
+    assert [(found.region, found.kind) for found in forecast.adjustments] == [("North", "recurring backlogs")]
