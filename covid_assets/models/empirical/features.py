@@ -11,7 +11,10 @@ from covid_assets.models.empirical.series import Series
 from covid_assets.signals import COUNTS
 
 YEAR = 52
-P = dict(mom=0.65, own=0.25, com=0.2, season=0.25, clim=0.15, gap=0.45, lead=0.35, lev=0.04, ind=0.8)
+#: The share of growth that usually lasts into the next week.
+_PERSISTENCE = 0.65
+#: How surely a signal of no known kind leads the target, before the data have their say.
+_UNKNOWN_LEAD = 0.8
 
 
 @dataclass(frozen=True)
@@ -37,15 +40,15 @@ def features_of(
 
 
 def _lead(signal: str, target: str) -> float:
-    """How surely a signal is ahead of the target, before the data have their say."""
+    """Cases come before admissions, and those before deaths."""
     if signal in COUNTS and target in COUNTS:
         return float(COUNTS.index(signal) < COUNTS.index(target))
-    return P["ind"]
+    return _UNKNOWN_LEAD
 
 
 def _lasting(ahead: int) -> float:
     """How many weeks' worth of today's growth is to come, if it fades as is usual."""
-    return sum(P["mom"] ** week for week in range(ahead))
+    return sum(_PERSISTENCE**week for week in range(ahead))
 
 
 def _before(values: np.ndarray, weeks: int) -> np.ndarray:
@@ -70,12 +73,12 @@ def _trend(series: Series, target: Levels, ahead: int) -> Iterator[Feature]:
     sure = target.level / (target.level + 30)
     for back, share in enumerate((1, 0.6, 0)):
         common, own = _growth(target, back)
-        yield Feature("trend", common, P["com"] * share * lasting, 0.1 * lasting)
-        yield Feature("trend", own, P["own"] * share * lasting / 2, 0.15 * lasting)
-        yield Feature("trend", own * sure, P["own"] * share * lasting / 2, 0.15 * lasting)
+        yield Feature("trend", common, 0.25 * share * lasting, 0.1 * lasting)
+        yield Feature("trend", own, 0.1 * share * lasting, 0.15 * lasting)
+        yield Feature("trend", own * sure, 0.1 * share * lasting, 0.15 * lasting)
     rest = np.nan_to_num(np.log(series.total + 3) - np.log(target.level + 3)).clip(-1, 1)
     yield Feature("trend", rest, 0, 0.2)
-    yield Feature("trend", np.ones((len(sure), 1)), 0, 0.015 * ahead)
+    yield Feature("trend", np.ones((len(sure), 1)), 0, 0.007 * ahead)
     yield Feature("trend", 1 / (target.level + 1), 0, 0.1 * lasting)
 
 
@@ -85,8 +88,8 @@ def _level(target: Levels, people: np.ndarray, ahead: int) -> Iterator[Feature]:
     lately = np.log(_recent_mean(target.level, target.seen, 4) + 0.5)
     for height in (target.log - usual, (target.log - usual).clip(min=0), (lately - usual).clip(min=0)):
         common = target.common(height)
-        yield Feature("level", common, -P["lev"] * ahead / 2, 0.02 * ahead)
-        yield Feature("level", height - common, -P["lev"] * ahead / 2, 0.02 * ahead)
+        yield Feature("level", common, -0.02 * ahead, 0.02 * ahead)
+        yield Feature("level", height - common, -0.02 * ahead, 0.02 * ahead)
     rate = target.common(target.level / people)
     excess = np.log((target.level + 0.05) / (rate * people + 0.05))
     yield Feature("level", excess, 0, 0.02 * ahead)
@@ -100,15 +103,15 @@ def _season(target: Levels, ahead: int) -> Iterator[Feature]:
         return
     growth = np.where(target.seen.mean(axis=1) > 0.5, _growth(target)[0][:, 0], np.nan)
     path = np.where(np.isnan(growth), np.nan, np.nancumsum(growth))
-    for width, share in ((1, 0.6), (7, 1)):
+    for width, effect in ((1, 0.18), (7, 0.3)):
         smooth = _centred_mean(path, width)
         change = _other_years(np.append(smooth[ahead:], np.full(ahead, np.nan)) - smooth)
-        yield Feature("season", np.nan_to_num(change), P["season"] * share, 0.1)
+        yield Feature("season", np.nan_to_num(change), effect, 0.12)
     # A season that came early has less of its rise still to come.
     usual = np.log((target.level * target.seen).sum(axis=0) / target.seen.sum(axis=0) + 0.5)
     height = np.where(np.isnan(growth), np.nan, target.common(target.log - usual)[:, 0])
     gap = _other_years(_centred_mean(height, 5)) - height[:, None]
-    yield Feature("season", np.nan_to_num(gap).clip(-1.5, 1.5), P["clim"] * ahead / 4, 0.015 * ahead)
+    yield Feature("season", np.nan_to_num(gap).clip(-1.5, 1.5), 0.04 * ahead, 0.015 * ahead)
 
 
 def _centred_mean(values: np.ndarray, width: int) -> np.ndarray:
@@ -134,14 +137,17 @@ def _signal(target: Levels, other: Levels, lead: float, ahead: int) -> Iterator[
     present = both.any(axis=1, keepdims=True)
     for back, share in enumerate((1, 0.5)):
         (common, own), (its_common, its_own) = _growth(target, back), _growth(other, back)
-        mean = lead * share * lasting * P["lead"]
+        mean = lead * share * lasting * 0.3
         yield Feature("signal", present * (its_common - common), mean, 0.15 * lasting)
         yield Feature("signal", both * (its_own - own), mean / 2, 0.15 * lasting)
         yield Feature("signal", present * its_common, 0, 0.1 * lasting)
         yield Feature("signal", both * its_own, mean / 2, 0.1 * lasting)
     ratio = other.log - target.log
-    for half_life, share in ((2, 1), (8, 0.3)):
+    for half_life, effect in ((2, 0.55), (8, 0.28)):
         gap = both * (ratio - _recent_mean(ratio, both, half_life)).clip(-1, 1)
         common = target.common(gap, both)
-        yield Feature("signal", common, lead * share * P["gap"], 0.2)
-        yield Feature("signal", both * (gap - common), lead * share * P["gap"], 0.2)
+        yield Feature("signal", common, lead * effect, 0.2)
+        yield Feature("signal", both * (gap - common), lead * effect, 0.2)
+    # Where the target's counts are few, the signal also tells where their level really is.
+    yield Feature("signal", gap * 20 / (target.level + 20), lead * 0.55, 0.15)
+    yield Feature("signal", present * _growth(other, 2)[0], lead * 0.1 * lasting, 0.08 * lasting)

@@ -9,7 +9,7 @@ import pandas as pd
 from covid_assets.models.empirical.series import Series
 
 #: The variance of a week's change in the log level: of a region by itself, and of all together.
-_OWN_CHANGE, _COMMON_CHANGE = 0.025, 0.03
+_OWN_CHANGE, _COMMON_CHANGE = 0.018, 0.03
 _NOISE_WEEKS = 26
 #: A region that has had no count for long is taken to have this many a week.
 _LOWEST = 0.02

@@ -29,7 +29,7 @@ class Ensemble(Model):
     settings_type = EnsembleSettings
     # The other signals are for the check of plausibility, to which they can explain a surge.
     uses = frozenset({"cases", "signals", "indicators", "delays"})
-    version = 2
+    version = 3
     batched = True
     warm_starts = False
 
