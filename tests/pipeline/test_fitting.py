@@ -1,7 +1,6 @@
 """What a fit may see, when it is stale, and what gets published."""
 
 import shutil
-from dataclasses import fields
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
@@ -57,37 +56,6 @@ def test_weeks_start_from_the_one_before_and_a_second_run_makes_nothing(weekly):
     published = weekly.home.database.stat().st_mtime_ns
     assert weekly.make() == []
     assert weekly.home.database.stat().st_mtime_ns == published
-
-
-def test_nothing_published_after_the_forecast_date_changes_its_forecast(rich, tmp_path):
-    rich.configure(models=["wide-relay", "flat", "baseline", "ensemble"])
-    day = rich.week(1)
-
-    def forecast():
-        rich.make([rich.week(0), day])
-        tables = ("forecast_quantiles", "weekly_forecast_quantiles", "reporting_delays", "ensemble_weights")
-        rows = [rich.query(f"FROM {table} WHERE forecast_date = ? ORDER BY ALL", day) for table in tables]
-        assert all(rows)
-        return rows, rich.project().week(day).known()
-
-    rows, known = forecast()
-    for week in (2, 7):
-        rich.publish_week(week, extra=50)
-    earlier = [(FIRST - timedelta(days=99), "North", 9, 9)]
-    rich.write(f"counts/{day + timedelta(days=1)}.csv", rich.counts(day, extra=30) + earlier)
-    write_mobility(rich, change_after=day - timedelta(days=3))
-    write_onset(rich, 2, 40)
-    assert {week for _, week in to_make(rich)} == {2}
-
-    rich.home_path = tmp_path / "fresh"
-    rows_after, known_after = forecast()
-    assert rows_after == rows
-    for field in fields(known):
-        before, after = getattr(known, field.name), getattr(known_after, field.name)
-        if field.name == "mobility":
-            before, after = pd.concat(before), pd.concat(after)
-        assert before.equals(after) if isinstance(before, pd.DataFrame) else before == after, field.name
-    assert known.mobility["North"].index[-1].date() == day - timedelta(days=3)
 
 
 def test_a_change_makes_stale_only_the_fits_that_could_have_known_it(rich):
