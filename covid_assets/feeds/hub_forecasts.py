@@ -150,7 +150,8 @@ def _is_their_sum(rows: pd.DataFrame, regions: Regions) -> bool:
     """Whether the medians of the only place that is no region are about the sum of the regions'."""
     medians = rows[rows["quantile_level"] == 0.5]
     week = [medians[key] for key in ("model", "forecast_date", "week_ending")]
-    people = medians["region"].map(regions.table["population"] / regions.table["population"].sum())
+    shares = regions.table["population"] / regions.table["population"].sum()
+    people = pd.Series(shares.reindex(medians["region"]).to_numpy(), medians.index)
     covered = people.groupby(week).sum()
     own, rest = (medians["value"].where(side).groupby(week).sum() for side in (people.isna(), people.notna()))
     ratio = (own * covered / rest)[(covered > 0.8) & (own > 0) & (rest > 0)]

@@ -58,6 +58,23 @@ def read_feed(
 
 
 def read_table(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:
+    """Admissions that nobody asked for are left out, rather than keep the file from being read."""
+    try:
+        return _read(table, settings, regions)
+    except UserError as error:
+        asked = (settings.signal, table.subject and table.subject.target, *settings.columns)
+        unasked = not any("admission" in (name or "") for name in asked)
+        if not (unasked and table.among("admissions", "cumulative_admissions", "target")):
+            raise
+        without = Table(table.path, table.settings, table.name, table.subject, ignoring="admissions")
+        without.notes.append(f"No admissions were read. {error}")
+        try:
+            return _read(without, settings, regions)
+        except UserError:
+            raise error from None
+
+
+def _read(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:
     if is_region_table(table):
         raise UserError(f"{table.name} is a table of regions, not a feed. A study names it with `regions`.")
     reader = reader_for(table, regions)

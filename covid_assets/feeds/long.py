@@ -66,7 +66,7 @@ def read_long(
     indicators = [c.signal for c in columns if c.indicator]
     counts = [c.signal for c in columns if not c.indicator]
     texts = pd.DataFrame({column.signal: _texts(cells, column) for column in columns})
-    values = read_values(table, texts, settings, running=running, indicators=indicators)
+    values = read_values(table, texts, settings, running=running, indicators=indicators, sound=sieve.kept)
     pass_over_sums(
         table, sieve, settings, regions, keys, places, values.number[counts].sum(axis=1, min_count=1)
     )

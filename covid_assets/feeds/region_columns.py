@@ -30,7 +30,7 @@ def region_columns(table: Table, regions: Regions | None) -> dict[int, tuple[str
     """
     if not table.has("date") or table.has("region"):
         return {}
-    taken = {table.fields[field] for field in table.among(*TIME_FIELDS, "week")}
+    taken = {table.fields[field] for field in table.among(*TIME_FIELDS)}
     headers = {
         at: text for at, text in enumerate(table.header) if at not in taken and text and not is_total(text)
     }
@@ -56,6 +56,11 @@ def read_region_columns(table: Table, settings: FeedSettings, regions: Regions |
     table.fields |= {name: at for at, name in names.items()}
     wanted = {field: table.fields[field] for field in (*table.among(*TIME_FIELDS), *names.values())}
     cells = table.read(wanted, most_rows=limits.ROWS // len(found))
+    if regions is None:
+        numbered = {
+            at: found[at] for at in found if cells[names[at]].cat.categories.str.contains(r"\d").any()
+        }
+        found = numbered or found
     sieve = Sieve(cells)
     timing = time_rows(table, sieve, settings)
     keys = pd.DataFrame({"as_of": timing.as_of, "date": timing.date, "region": "each region"})

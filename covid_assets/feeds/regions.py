@@ -124,7 +124,8 @@ def _without_units(table: Table, cells: pd.DataFrame) -> tuple[pd.DataFrame, int
     """Without a first row that gives units; and the unit of population that it or the header gives."""
     said = fold(table.header[table.fields["population"]])
     first = fold(cells["population"].iloc[0])
-    if len(cells) > 1 and _UNIT.fullmatch(first):
+    nameless = is_missing(first) and not cells["region"].iloc[0].strip(" -–—")
+    if len(cells) > 1 and (nameless or _UNIT.fullmatch(first)):
         table.notes.append(f"Row {cells.index[0]} was set aside as a row of units.")
         cells, said = cells.iloc[1:], f"{said} {first}"
     scale = next((scale for scale, words in _SCALES.items() if words.search(said.replace("_", " "))), 1)

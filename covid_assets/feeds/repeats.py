@@ -10,11 +10,11 @@ import pandas as pd
 from covid_assets.errors import UserError
 from covid_assets.feeds import subtotals
 from covid_assets.feeds.dates import parse_date
-from covid_assets.feeds.names import squeeze
+from covid_assets.feeds.names import squeeze, tidy
 from covid_assets.feeds.numbers import parse_number
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve
-from covid_assets.feeds.table import Table
+from covid_assets.feeds.table import Table, per_text
 
 _PUBLICATION = re.compile(r"publi|report|releas|version|issue|updat|snapshot|stand|extract|download")
 #: A column with more distinct texts than this is a measure, not a way to break counts down.
@@ -44,6 +44,7 @@ def settle_repeats(
     taken = {table.fields[field] for field in used if field in table.fields}
     others = {f"column {at}": at for at in range(len(table.header)) if at not in taken}
     labels = table.read(others).loc[keys.index, list(others)] if others else keys[[]]
+    labels = labels.assign(**{name: per_text(labels[name], tidy, "category") for name in others})
     values = values[before]
 
     # What a row adds to the last value may well be what the row before it added.

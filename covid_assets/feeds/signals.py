@@ -41,7 +41,7 @@ def signal_in(text: str, table: Table) -> str | None:
     if not found:
         found = [signal for signal, pattern in _WORDS.items() if pattern.search(words)]
         found = found or (["cases"] if "confirmed" in words.split() else [])
-        if found == ["admissions"] and _NOT_ADMISSIONS.search(words):
+        if found == ["admissions"] and (_NOT_ADMISSIONS.search(words) or "admissions" not in table.signals):
             return None
     return found[0] if len(found) == 1 and not _NOT_COUNTS.search(words) else None
 

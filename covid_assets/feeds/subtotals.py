@@ -57,7 +57,8 @@ def parts_of_named_totals(column: pd.Series, groups: pd.Series, amounts: pd.Seri
     """The other rows of each group that has a row labelled as its whole."""
     whole = per_text(column, is_whole, bool)
     parts = ~whole & whole.groupby(groups).transform("any")
-    largest_part = amounts[parts].groupby(column[parts], observed=True).sum().max()
+    compared = parts & (whole & amounts.notna()).groupby(groups).transform("any")
+    largest_part = amounts[compared].groupby(column[compared], observed=True).sum().max()
     return parts & (not largest_part > amounts[whole].sum())
 
 
@@ -90,7 +91,7 @@ def parts_of_sums(
     return ~is_sum & (is_sum.groupby(groups).transform("sum") == 1)
 
 
-def _band(text: str) -> tuple[float, float] | None:
+def parse_band(text: str) -> tuple[float, float] | None:
     """The first age of a band such as "5-17 years", and the first after it."""
     if not (match := _BAND.fullmatch(fold(text))):
         return None
@@ -120,7 +121,7 @@ def _tiling(bands: set[tuple[float, float]]) -> set[tuple[float, float]] | None:
 def bands_within_others(column: pd.Series, groups: pd.Series) -> pd.Series | None:
     """The rows of age bands that other bands of their group cover. None if they overlap beyond mending."""
     spare = pd.Series(False, column.index)
-    bands = {text: band for text in column.unique() if (band := _band(text))}
+    bands = {text: band for text in column.unique() if (band := parse_band(text))}
     if _tiling(every := set(bands.values())) == every:
         return spare
     banded = column[column.isin(bands)].astype(str)

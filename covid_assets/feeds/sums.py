@@ -67,5 +67,7 @@ def pass_over_sums(
     elif unplaced.any() and region.nunique() > 1 and settings.total is None:
         names = written_places(places).where(unplaced[dated])
         own = (names == amounts.groupby(names, observed=True).sum().idxmax()).to_numpy()
-        if is_sum_of_the_rest(own, groups, amounts, _TOLERANCE):
+        # The other unknown places may be parts of it, or sums themselves.
+        parts = (amounts, amounts.where(own | names.isna(), 0))
+        if any(is_sum_of_the_rest(own, groups, some, _TOLERANCE) for some in parts):
             sieve.pass_over(sieve.rows(pd.Series(own, names.index)), what, first=True)

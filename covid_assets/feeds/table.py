@@ -45,7 +45,13 @@ class Table:
     """A file's header, found on opening; its rows are read when asked for."""
 
     def __init__(
-        self, path: Path, settings: TableSettings, name: str | None = None, subject: Subject | None = None
+        self,
+        path: Path,
+        settings: TableSettings,
+        name: str | None = None,
+        subject: Subject | None = None,
+        *,
+        ignoring: str = "",
     ) -> None:
         self.path = Path(path)
         self.settings = settings
@@ -57,7 +63,9 @@ class Table:
         self.indicators = tuple(settings.indicators) if isinstance(settings, FeedSettings) else ()
         named = [*COUNTS, *([subject.target] if subject else []), *(set(settings.columns) - set(HEADERS))]
         #: The counts that the file may hold.
-        self.signals = sorted({name.removeprefix(CUMULATIVE) for name in named} - set(self.indicators))
+        self.signals = sorted(
+            {name.removeprefix(CUMULATIVE) for name in named} - {*self.indicators, ignoring}
+        )
         self.count_fields = [*self.signals, *(CUMULATIVE + signal for signal in self.signals)]
         self._headers: dict[str, tuple[str, ...]] = (
             dict.fromkeys([*self.indicators, *self.count_fields], ()) | HEADERS

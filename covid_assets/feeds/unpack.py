@@ -72,7 +72,7 @@ def _peel(
         if start.startswith(b"PAR1"):
             return "parquet", stream
         if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            archive = stack.enter_context(zipfile.ZipFile(stream))
+            archive = stack.enter_context(_archive(stream))
             if "xl/workbook.xml" in archive.namelist():
                 declared = sum(entry.file_size for entry in archive.infolist())
                 limits.enforce(name, declared, min(most, limits.WORKBOOK_UNPACKED_BYTES), "unpacked bytes")
@@ -81,6 +81,8 @@ def _peel(
             limits.enforce(name, entry.file_size, most, "unpacked bytes")
             try:
                 stream = stack.enter_context(archive.open(entry))
+            except ValueError as error:
+                raise zipfile.BadZipFile(error) from None
             except RuntimeError:
                 raise UserError(
                     f"{name} is encrypted or packed by an unusual method. Unpack it first."
@@ -92,11 +94,18 @@ def _peel(
     raise UserError(f"{name} is an archive within archives. Unpack it first.")
 
 
+def _archive(stream: IO[bytes]) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(stream)
+    except (ValueError, NotImplementedError) as error:  # Of a name or a version that makes no sense.
+        raise zipfile.BadZipFile(error) from None
+
+
 def _entry(archive: zipfile.ZipFile, name: str, member: str | None) -> zipfile.ZipInfo:
     files = [
         entry
         for entry in archive.infolist()
-        if not entry.is_dir() and not PurePosixPath(entry.filename).name.startswith(".")
+        if entry.filename[-1:] not in ("", "/") and not PurePosixPath(entry.filename).name.startswith(".")
     ]
     named = [entry for entry in files if member in (entry.filename, PurePosixPath(entry.filename).name)]
     tables = [

@@ -39,8 +39,10 @@ def read_values(
     *,
     running: Collection[str] = (),
     indicators: Collection[str] = (),
+    sound: np.ndarray | bool = True,
 ) -> Values:
-    """Every column of `cells` is a count, but for `indicators`. `running` are running totals."""
+    """Every column of `cells` is a count, but for `indicators`. `running` are running totals, and `sound`
+    the rows that show what the file's values are like."""
     cells = cells.assign(**{field: with_missing(cells[field], settings.missing).array for field in cells})
     counts = [field for field in cells if field not in indicators]
     parts = (
@@ -57,13 +59,14 @@ def read_values(
     for field in number:
         values, column = number[field], cells[field]
         if settings.missing != []:
-            values = _without_sentinels(table, values, field, signed=field in counts and field not in running)
+            kind = "indicator" if field in indicators else "running" if field in running else "new"
+            values = _without_sentinels(table, values, field, kind, sound)
         if field in counts and field not in running:
             values = _with_blanks(values, column, settings)
         number[field] = low[field] = high[field] = values
         if field in counts and not_a_number[field].any():
             least = float((values == 0).any())
-            bounds = np.array([_range(text, least) for text in column.cat.categories])[column.cat.codes]
+            bounds = np.array([parse_range(text, least) for text in column.cat.categories])[column.cat.codes]
             hidden = not_a_number[field] & ~np.isnan(bounds[:, 0])
             not_a_number[field] &= ~hidden
             if hidden.any() and field not in running:
@@ -75,7 +78,7 @@ def read_values(
     return Values(*(frame.set_axis(index) for frame in (number, low, high, not_a_number, not_a_count)))
 
 
-def _range(text: str, least: float) -> tuple[float, float]:
+def parse_range(text: str, least: float) -> tuple[float, float]:
     """`least` is what "<5" starts at: 1 in a file that shows its zeros."""
     if (match := _BETWEEN.fullmatch(fold(text))) and int(match[1]) < int(match[2]):
         return int(match[1]), int(match[2])
@@ -85,17 +88,19 @@ def _range(text: str, least: float) -> tuple[float, float]:
     return math.nan, math.nan
 
 
-def _without_sentinels(table: Table, values: pd.Series, field: str, *, signed: bool) -> pd.Series:
+def _without_sentinels(
+    table: Table, values: pd.Series, field: str, kind: str, sound: np.ndarray | bool
+) -> pd.Series:
     """A run of nines stands for "unknown" where it cannot be a count or a correction like the others."""
     nines = values.abs().isin(_NINES) & (values != 9) & (values != 99) & (values != 999)
     if not nines.any():
         return values
-    others = values[~nines]
+    others = values[~nines & sound]
     for value, times in values[nines].value_counts().items():
         if value > 0:
             sentinel = value > 20 * others.max()
-        elif not signed:
-            sentinel = not (others < 0).any() or value < 10 * others.min()
+        elif kind != "new":
+            sentinel = kind == "running" or not (others < 0).any() or value < 10 * others.min()
         elif value == -9:
             sentinel = times >= 3 and not (others < 0).any()
         else:

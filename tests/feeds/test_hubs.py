@@ -121,6 +121,11 @@ def test_a_teams_bad_file_stops_nothing_and_its_fate_is_told(content, fate, tmp_
     assert [note for note in data.notes if fate in note and "team" in note and note.endswith("scored.")]
 
 
+def test_a_lone_unknown_place_with_no_median_is_passed_over(tmp_path):
+    data = read(tmp_path, forecasts({"01": 5, "XX": 9}, levels=[0.1]), states(tmp_path, LOCATIONS))
+    assert data.peer_forecasts["region"].tolist() == ["01"]
+
+
 def test_init_and_check_take_a_hubs_files_as_they_are(tmp_path, capsys):
     write(tmp_path, WITH_US, "locations.csv")
     write(tmp_path, target_data(), "time-series.csv")

@@ -46,6 +46,19 @@ def test_a_cut_off_archive_is_never_read_in_part(container, tmp_path):
         read(tmp_path, content[: len(content) * 9 // 10])
 
 
+@pytest.mark.parametrize(
+    "edits",
+    [{6: b"\xff"}, {9: b"\x08", 46: b"\xca"}, {46: b"\0"}],
+    ids=["a version from the future", "a name that is no UTF-8", "no name"],
+)
+def test_a_zip_archive_with_a_damaged_directory(edits, tmp_path):
+    content = bytearray(save(LAYOUTS["long"], tmp_path, "whole", Form("zip")).read_bytes())
+    for offset, byte in edits.items():
+        content[content.index(b"PK\x01\x02") + offset] = byte[0]
+    with pytest.raises(UserError, match=r"damaged|holds 0 files"):
+        read(tmp_path, bytes(content))
+
+
 def test_of_several_tables_in_a_file_sheet_picks_one(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["About these figures"])

@@ -104,6 +104,7 @@ def test_a_row_that_is_the_sum_of_its_group_is_set_aside(tmp_path):
     ("start", "people"),
     [
         ("region,population\n,persons", 5200),
+        ("region,population\n,-", 5200),
         ("region,population\n(name),(count)", 5200),
         ("region,population\n#adm1,#population", 5200),
         ("region,population\n,thousands", 5_200_000),

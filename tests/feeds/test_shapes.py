@@ -56,6 +56,11 @@ def test_two_breakdowns_with_no_grand_total_are_not_added_to_each_other(tmp_path
     assert listed(read(tmp_path, breakdown("All", "All", lambda s, a: s != a), duplicates="sum")) == TRUE
 
 
+def test_a_total_that_is_missing_once_is_still_a_total(tmp_path):
+    rows = series(["All,", "All,3"]) + series(["F,600", "F,1"]) + series(["M,700", "M,2"])
+    assert listed(read(tmp_path, "date,region,sex,deaths\n" + rows, duplicates="sum")) == [None, 3]
+
+
 def test_age_bands_that_overlap_are_never_added_up(tmp_path):
     content = "date,region,band,deaths\n" + "".join(
         f"2021-03-01,A,{band},{n}\n" for band, n in (("0-17", 3), ("0-4", 1), ("5-17", 2), ("18+", 20))

@@ -24,6 +24,14 @@ def test_a_count_is_known_by_name_by_the_target_or_by_columns(tmp_path):
     }
 
 
+def test_doubtful_admissions_stop_only_a_study_of_admissions(tmp_path):
+    content = "date,region,deaths,admissions\n" + series([f"{n % 3},{10 * n}" for n in range(10)])
+    data = read(tmp_path, content, subject=Subject())
+    assert (set(data.counts["signal"]), "No admissions were read" in data.notes[0]) == ({"deaths"}, True)
+    with pytest.raises(UserError, match="cumulative = "):
+        read(tmp_path, content, subject=Subject("admissions"))
+
+
 @pytest.mark.parametrize("columns", [{"death": "x"}, {"Fecha": "date"}, {"row": "x"}, {"a;b": "x"}])
 def test_a_slip_in_columns_is_no_new_signal(columns):
     with pytest.raises(ValueError, match="not one of our names"):
@@ -83,6 +91,10 @@ def test_a_run_of_nines_is_missing_unless_it_fits_the_series(cells, right, tmp_p
     data = read(tmp_path, HEAD + series(cells))
     assert listed(data) == right
     assert any("unknown" in note for note in data.notes) == (None in right)
+
+
+def test_a_totals_row_does_not_vouch_for_a_sentinel(tmp_path):
+    assert listed(read(tmp_path, HEAD + series([7, -999]) + "Total,,-992\n")) == [7, None]
 
 
 def test_a_sentinel_in_a_running_total_is_no_fall(tmp_path):

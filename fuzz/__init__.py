@@ -1,0 +1,1 @@
+"""Fuzzing of our own parsers. See `__main__`."""
