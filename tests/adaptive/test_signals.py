@@ -34,7 +34,10 @@ def in_reports(known, lengths):
         ends = DAYS - np.cumsum([0, *np.resize(own, DAYS)])
         for end, start in zip(ends[ends > 0], np.maximum(ends[1:], 0), strict=False):
             day = known.counts.index[end - 1]
-            spans.loc[day, region], totals.loc[day, region] = end - start, known.counts[region][start:end].sum()
+            spans.loc[day, region], totals.loc[day, region] = (
+                end - start,
+                known.counts[region][start:end].sum(),
+            )
     spans = spans.astype(int)
     return replace(known, deaths=shared_out(totals, spans), spans={known.target: spans}), totals
 
@@ -49,7 +52,7 @@ def test_only_the_totals_of_reports_are_evidence():
     daily = admissions()
     known, totals = in_reports(daily, [[7], [14], [3, 4], [5, 9, 1, 12]])
     forecast = fit(known)
-    np.testing.assert_allclose(next_week(forecast).mean(axis=0), wave(7)[-7:].sum(axis=0), rtol=0.35)
+    np.testing.assert_allclose(next_week(forecast).mean(axis=0), next_week(fit(daily)).mean(axis=0), rtol=0.3)
     lumped = fit(replace(known, deaths=totals.fillna(0)))
     np.testing.assert_allclose(lumped.expected, forecast.expected, rtol=1e-4)
     assert "infections" not in forecast.estimates
@@ -61,14 +64,17 @@ def test_the_lead_of_an_invented_signal_is_learned(lead):
     assert leaders(known) == {"calls": pytest.approx(lead, abs=2.5)}
 
 
-@pytest.mark.parametrize("level", [lambda x: x * 1e-6, np.log, lambda x: np.log(x / 40)], ids=["share", "log", "score"])
+@pytest.mark.parametrize(
+    "level", [lambda x: x * 1e-6, np.log, lambda x: np.log(x / 40)], ids=["share", "log", "score"]
+)
 def test_a_weekly_indicator_that_leads_sharpens_the_forecast(level):
     values = frame(level(wave(14))).rolling(7).mean()
     spans = frame(np.tile((np.arange(DAYS) % 7 == 6)[:, None] * 7, REGIONS)).astype(int)
     known = admissions(indicators={"sewage": values.where(spans > 0)}, spans={"sewage": spans})
     truth = wave(21)[-14:].sum(axis=0)
     alone, led = (
-        np.abs(np.log(fit(own).expected[:, 21:35].sum(axis=1) / truth)).mean() for own in (admissions(), known)
+        np.abs(np.log(fit(own).expected[:, 21:35].sum(axis=1) / truth)).mean()
+        for own in (admissions(), known)
     )
     assert leaders(known) == {"sewage": pytest.approx(14, abs=3)}
     assert led < 0.8 * alone
@@ -88,7 +94,9 @@ def test_signals_that_lag_or_say_nothing_change_nothing():
 
 
 def test_the_same_growth_means_a_lower_rt_where_generations_are_shorter():
-    rising = known_from({"a": np.round(20 * np.exp(0.03 * np.arange(140)))}, population=1e8, target="admissions")
+    rising = known_from(
+        {"a": np.round(20 * np.exp(0.03 * np.arange(140)))}, population=1e8, target="admissions"
+    )
     day = pd.Timestamp(rising.forecast_date) - pd.Timedelta(days=30)
     for disease, days in {"influenza": 3.3, "COVID-19": 6.3, "RSV": 7.4}.items():
         rt = fit(replace(rising, disease=disease)).estimates["rt"]

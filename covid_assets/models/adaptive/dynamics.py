@@ -10,11 +10,11 @@ from covid_assets.models.adaptive.settings import AdaptiveSettings
 from covid_assets.models.adaptive.weeks import Series
 
 #: Prior means and standard deviations of the fields of `Dynamics`, and their bounds.
-_PRIORS = np.array([(0.85, 0.08), (0.65, 0.08), (0.13, 0.04), (0.0, 0.3)])
-_BOUNDS = np.array([(0.3, 0.97), (0.2, 0.95), (0.0, 0.4), (0.0, 1.0)])
+_PRIORS = np.array([(0.85, 0.08), (0.65, 0.08), (0.22, 0.06), (0.0, 0.3)])
+_BOUNDS = np.array([(0.3, 0.97), (0.2, 0.95), (0.0, 0.6), (0.0, 1.0)])
 #: Each week, the toll that people are used to moves this share of the way to the present one.
 HABITUATION = 0.03
-_HEAVY_DEATHS_PER_MILLION, _HEAVY_OVER_MEAN = 5.0, 2.0
+_HEAVY_DEATHS_PER_MILLION, _HEAVY_OVER_MEAN = 10.0, 4.0
 #: With this many events a week, a region's own toll is known well enough for half the restraint.
 _TELLING_COUNT = 3
 _WEEKS_AHEAD = 5

@@ -26,12 +26,15 @@ _SOONEST_DAYS = 3
 _CONTACT_INDICATORS = [
     MOBILITY_INDICATORS.index(n) for n in ("retail_and_recreation", "transit_stations", "workplaces")
 ]
-#: Of the target, then of the signals that lead it.
+#: Of the target, then of the signals that lead it. The factors apply to the settings' shocks to drift.
 _SWING_PERSISTENCE, _SWING_SD = (0.0, 0.6), (0.05, 0.08)
 _DRIFT_FACTOR = (1.0, 0.55)
-_SCALE_PRIOR_SD = 0.2
-_LEAD_SHARE = 1.1
+#: A leading signal's drift lasts, since testing and vaccination change over months.
 _LEADER_PERSISTENCE = 0.7
+#: The prior median of how far regions' log rates per head differ, and the prior spread of every log scale.
+_LEVEL_SD, _SCALE_PRIOR_SD = 2.0, 0.2
+#: The prior lead of one known count over another, as a multiple of the gap between their delays from onset.
+_LEAD_SHARE = 1.1
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,7 @@ class Inputs:
         medians = {
             "growth_sd": settings.growth_sd,
             "common_growth_sd": settings.common_growth_sd,
-            "level_sd": 1.2,
+            "level_sd": _LEVEL_SD,
         }
         for index, signal in enumerate(self.signals):
             leads = min(index, 1)

@@ -15,7 +15,7 @@ _MEMORY_WEEKS = 52
 _REGION_SD_DAYS = 5.0
 #: A signal is not used if it lags by more than this, or if the target follows less of its changes than this.
 _LONGEST_LAG_DAYS, _LEAST_SLOPE = 4, 0.35
-_LOADING, _LOADING_SD = 1.0, 0.15
+_LOADING, _LOADING_SD = 1.0, 0.1
 
 
 @dataclass(frozen=True)

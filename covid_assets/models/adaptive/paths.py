@@ -14,7 +14,7 @@ _LARGEST_OTHER_SHARE = 0.02
 #: Paths are single precision, since for hundreds of regions each takes hundreds of megabytes.
 _LOWEST = -40.0
 #: Shocks multiply, so the mean lies above the median. This share of the gap is put below the trend.
-_MEDIAN_SHARE = 1.0
+_MEDIAN_SHARE = 0.85
 #: Surprises upward are normal on the scale of counts to this power, not of logs, whose tail is too long.
 _POWER = 0.4
 
@@ -113,7 +113,7 @@ def _run_on_growth(parameters: Parameters, common_shocks: np.ndarray, own_shocks
 
 
 def _balanced(walk: np.ndarray, known: int) -> np.ndarray:
-    """Lowered after the week `known`, so that growing doubt does not pass for growth."""
+    """After the week `known`: shorter in its upper tail, and lowered so that doubt is not growth."""
     change = walk[known:] - walk[known]
     middle = change.mean(axis=1, keepdims=True)
     away = np.minimum(change - middle, 0) + np.log1p(_POWER * np.maximum(change - middle, 0)) / _POWER

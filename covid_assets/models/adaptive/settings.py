@@ -23,7 +23,7 @@ class AdaptiveSettings(Section):
     drift_persistence: float = Field(0.25, ge=0, le=1)
     #: How much growth falls as log(1 + toll / heavy toll) rises above what people are used to. Learned too.
     restraint: float | None = Field(None, ge=0, le=1)
-    #: Unless given: 5 for deaths, and for another target a multiple of its mean rate so far.
+    #: Unless given: 10 for deaths, and for another target a multiple of its mean rate so far.
     heavy_toll_per_million_per_day: PositiveFloat | None = None
     #: Future shocks are this many times the fitted ones, since a calm window says little of the next turn.
     surprise: float = Field(1.35, ge=1, le=5)
