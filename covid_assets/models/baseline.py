@@ -1,7 +1,6 @@
 """`baseline`: the forecast hubs' own (Cramer et al. 2022), against which relative skill is measured."""
 
 import numpy as np
-import pandas as pd
 
 from covid_assets.models.interface import DRAWS, Context, Forecast, Known, Model
 from covid_assets.models.known import weekly_counts

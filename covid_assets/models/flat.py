@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Context, Forecast, Known, Model
+from covid_assets.models.interface import DRAWS, Context, Forecast, Known, Model
 from covid_assets.models.known import completeness, span_lengths
 from covid_assets.section import Section
 from covid_assets.signals import spoken
