@@ -1,6 +1,7 @@
 """Reading `snapshots.duckdb`: everything that the feeds have ever said, and when they said it."""
 
 import json
+from bisect import bisect_right
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -85,9 +86,12 @@ class Snapshots:
 
     def published(self, day: date = date.max) -> dict[str, date]:
         """By signal, the date of the latest snapshot by a day."""
-        return dict(
-            self.rows("SELECT signal, max(as_of) FROM snapshots WHERE as_of <= $day GROUP BY 1", day=day)
-        )
+        found = {signal: bisect_right(days, day) for signal, days in self._days.items()}
+        return {signal: self._days[signal][count - 1] for signal, count in found.items() if count}
+
+    @cached_property
+    def _days(self) -> dict[str, list[date]]:
+        return dict(self.rows("SELECT signal, list(as_of ORDER BY as_of) FROM snapshots GROUP BY 1"))
 
     def observed(self, day: date) -> pd.DataFrame:
         """`as_of, date, region, signal, value, days`, as known on a day."""
