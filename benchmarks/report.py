@@ -7,6 +7,7 @@ The home is only read.
 """
 
 import argparse
+import json
 import resource
 import shutil
 import statistics
@@ -14,7 +15,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Browser, sync_playwright
 
 from covid_assets.report.files import save_report
 from covid_assets.store.home import Home
@@ -22,10 +23,13 @@ from covid_assets.store.home import Home
 # Noted inside the page, so that the time to ask does not count.
 WATCH = """
 window.marks = {};
+const mark = (name) => (marks[name] ??= (console.timeStamp(name), performance.now()));
+mark("start");
 new MutationObserver(() => {
-  if (document.querySelector("figure .main-svg .trace")) marks.usable ??= performance.now();
-  if (document.body?.ariaBusy === "false") marks.drawn ??= performance.now();
-}).observe(document, { subtree: true, childList: true, attributeFilter: ["aria-busy"] });
+  if (document.querySelector("button.download:not([hidden])")) mark("tables");
+  if (document.querySelector("figure .main-svg .trace")) mark("usable");
+  if (document.body?.ariaBusy === "false") mark("drawn");
+}).observe(document, { subtree: true, childList: true, attributeFilter: ["aria-busy", "hidden"] });
 """
 CHOOSE_LAST_REGION = """
 async () => {
@@ -38,25 +42,22 @@ async () => {
 """
 
 
-def timings(page: Page, path: Path) -> dict[str, float]:
+def timings(browser: Browser, path: Path) -> dict[str, float]:
+    page = browser.new_page(viewport={"width": 1400, "height": 900}, offline=True)
+    page.set_default_timeout(300_000)
     page.add_init_script(WATCH)
-    session = page.context.new_cdp_session(page)
-    session.send("Performance.enable", {"timeDomain": "threadTicks"})
-
-    def cpu_seconds() -> float:
-        metrics = session.send("Performance.getMetrics")["metrics"]
-        return next(metric["value"] for metric in metrics if metric["name"] == "ThreadTime")
-
+    browser.start_tracing(page=page, categories=["devtools.timeline"])
     page.goto(path.as_uri())
-    page.wait_for_function("marks.usable")
-    usable_cpu = cpu_seconds()
-    page.wait_for_function("marks.drawn")
+    page.wait_for_function("marks.drawn", polling=200)
     marks = page.evaluate("marks")
+    events = json.loads(browser.stop_tracing())["traceEvents"]
+    cpu = {it["args"]["data"]["message"]: it["tts"] for it in events if it["name"] == "TimeStamp"}
     return {
+        "tables work": marks["tables"] / 1000,
         "usable": marks["usable"] / 1000,
-        "usable, the page's CPU time": usable_cpu,
+        "usable, in the page's CPU time": (cpu["usable"] - cpu["start"]) / 1e6,
         "every chart drawn": marks["drawn"] / 1000,
-        "every chart drawn, the page's CPU time": cpu_seconds(),
+        "every chart drawn, in the page's CPU time": (cpu["drawn"] - cpu["start"]) / 1e6,
         "another region, every chart": page.evaluate(CHOOSE_LAST_REGION) / 1000,
     }
 
@@ -80,9 +81,7 @@ def main() -> None:
                     executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
                     args=["--disable-gpu", "--disable-background-networking"],
                 )
-                page = browser.new_page(viewport={"width": 1400, "height": 900}, offline=True)
-                page.set_default_timeout(300_000)
-                runs.append(timings(page, path))
+                runs.append(timings(browser, path))
                 browser.close()
     for name in runs[0]:
         print(f"{name}: {statistics.median(run[name] for run in runs):.1f} s")

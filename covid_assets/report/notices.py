@@ -93,9 +93,10 @@ def _about_checks(headline: Headline, checks: Sequence[Row]) -> Iterator[Notice]
         if not (bearing := [example for example in examples if _is_recent(example, headline.week)]):
             continue
         regions = list(dict.fromkeys(example["region"] for example in bearing if example.get("region")))
-        where = f": {listed([names.get(region, region) for region in regions])}" if regions else ""
-        if regions and len(bearing) == len(examples) < check["offending_rows"]:
-            where = f"{where}, among {check['offending_rows']:,} found"
+        named = [names.get(region, region) for region in regions]
+        where = f": {listed(named)}" if named else ""
+        if named and len(bearing) == len(examples) < check["offending_rows"]:
+            where = f": {check['offending_rows']:,} found, as in {listed(named[:_LINES_SHOWN])}"
         (mild if check["name"] in _MILD_CHECKS else grave).append(f"{check_title(check)}{where}.")
     if grave:
         yield Notice("alert", "data-checks", "The data fail checks.", "\n".join(["", *grave]))
@@ -154,19 +155,18 @@ def _about_regions(headline: Headline) -> Iterator[Notice]:
             f"the total lacks {chance(people / total['population'])} of the population."
         )
         yield Notice("alert", "left-out", title, _lines(headline, left_out))
-    for source, kind, title in (
-        ("flag", "flagged", "The forecast is not to be trusted in {}."),
-        ("finding", "data-fault", "Faults in the data bear on the forecast in {}."),
+    flagged, faulty = {}, {}
+    for region, remarks in headline.remarks.items():
+        # A region's first remark from each source is its latest.
+        said = {it["source"]: remark(it, headline.target) for it in reversed(remarks) if it["serious"]}
+        if said and region not in left_out:
+            (flagged if "flag" in said else faulty)[region] = " ".join(said.values())
+    for kind, title, texts in (
+        ("flagged", "The forecast is not to be trusted in {}.", flagged),
+        ("data-fault", "Faults in the data bear on the forecast in {}.", faulty),
     ):
-        # A region's first remark is its latest.
-        said = {
-            region: remark(grave[0], headline.target)
-            for region, remarks in headline.remarks.items()
-            if region not in left_out
-            and (grave := [row for row in remarks if row["serious"] and row["source"] == source])
-        }
-        if said:
-            yield Notice("alert", kind, title.format(counted(len(said), "region")), _lines(headline, said))
+        if texts:
+            yield Notice("alert", kind, title.format(counted(len(texts), "region")), _lines(headline, texts))
 
 
 def _lines(headline: Headline, said: Mapping[str, str]) -> str:
@@ -185,7 +185,9 @@ def _lines(headline: Headline, said: Mapping[str, str]) -> str:
 def _about_thresholds(headline: Headline) -> Iterator[Notice]:
     likely, names = [], headline.names
     for region, weeks in headline.thresholds.items():
-        if week := next((week for week in weeks if week["probability_above_threshold"] >= 0.5), None):
+        if week := next(
+            (week for week in weeks if round(week["probability_above_threshold"], 2) >= 0.5), None
+        ):
             ending = day(week["week_ending"], year=False)
             likely.append(
                 f"{names[region]} ({chance(week['probability_above_threshold'])} in the week to {ending})"

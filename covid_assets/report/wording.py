@@ -126,4 +126,5 @@ def listed(names: Sequence[str]) -> str:
     shown = list(names)
     if len(shown) > _NAMES_SHOWN + 1:
         shown[_NAMES_SHOWN:] = [f"{len(shown) - _NAMES_SHOWN} others"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    between = "; " if any("," in name for name in shown) else ", "
+    return " and ".join(filter(None, [between.join(shown[:-1]), shown[-1]]))

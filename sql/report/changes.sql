@@ -22,7 +22,17 @@ means AS (
     UNION ALL
     SELECT forecast_date, region, date, mean FROM forecasts WHERE model = $model AND forecast_date = $week - 7
 ),
-judged AS (
+-- A report of a whole week has a nowcast of its own.
+whole_weeks AS (
+    SELECT
+        region, week_ending AS date, 7 AS days,
+        max(value) FILTER (forecast_date = $week) AS nowcast,
+        max(value) FILTER (forecast_date < $week) AS nowcast_before
+    FROM weekly_nowcast_quantiles
+    WHERE model = $model AND forecast_date IN ($week, $week - 7) AND quantile_level = 0.5
+    GROUP BY region, week_ending
+),
+by_day AS (
     SELECT
         reports.region, reports.date, days, value, value_before, is_new,
         CASE WHEN count(mean) FILTER (forecast_date = $week) = days
@@ -33,6 +43,11 @@ judged AS (
     LEFT JOIN means
         ON means.region = reports.region AND means.date BETWEEN reports.date - days + 1 AND reports.date
     GROUP BY reports.region, reports.date, days, value, value_before, is_new
+),
+judged AS (
+    SELECT by_day.* REPLACE (coalesce(nowcast, estimated) AS estimated, coalesce(nowcast_before, expected) AS expected)
+    FROM by_day
+    LEFT JOIN whole_weeks USING (region, date, days)
 ),
 arrivals AS (
     SELECT

@@ -103,12 +103,20 @@ async function drawAll(isSuperseded) {
   }
 }
 
-let requests = 0, drawn = Promise.resolve();
+/** Plotly takes a second to start, so the tables work first. The headline's chart waits for no other. */
+async function drawFirst() {
+  await breathe();
+  document.body.append(make("script", "", element("plotly").textContent));
+  if (element("headline-fan")) await place("headline-fan", await CHARTS.get("headline-fan")(), redraw)();
+  await breathe();
+}
+
+let requests = 0, drawn = null;
 
 function redraw() {
   const request = ++requests, isSuperseded = () => request !== requests;
   document.body.ariaBusy = "true";
-  drawn = drawn
+  drawn = (drawn ?? drawFirst())
     .then(() => isSuperseded() || drawAll(isSuperseded))
     .catch((error) => {
       console.error(error);
