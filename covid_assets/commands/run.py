@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         progress.warn(f"{summary.unconverged} fits did not converge: see the table fits")
     if summary.failures:
         notify(failures := "\n".join(summary.failures[:_FAILURES_SHOWN]))
-        raise UserError(f"{len(summary.failures)} failed:\n{failures}")
+        raise UserError(f"{len(summary.failures)} went wrong:\n{failures}")
     return 0
 
 

@@ -25,12 +25,14 @@ _LAGS_SHOWN = (0, 1, 3, 7, 14, 28)
 
 def delay_assets(study: Study, tables: Container[str] = TABLES) -> dg.AssetsDefinition:
     """`tables` are those that the study can fill."""
-    sources = {"reporting_delays": "observations", "onset_to_death": "onset_to_death_summaries"}
+    summaries = "onset_to_death_summaries"
+    sources = {
+        "reporting_delays": ["snapshots", "observations"],
+        "onset_to_death": [summaries if summaries in tables else "observations"],
+    }
     options: dict[str, Any] = {"subject": study.subject, "partitions_def": weekly_partitions(study)}
     specs = [
-        table_spec(name, graph.DELAYS, [source if source in tables else "observations"], **options)
-        for name, source in sources.items()
-        if name in tables
+        table_spec(name, graph.DELAYS, deps, **options) for name, deps in sources.items() if name in tables
     ]
 
     @dg.multi_asset(specs=specs, backfill_policy=dg.BackfillPolicy.single_run())

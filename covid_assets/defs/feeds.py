@@ -52,7 +52,11 @@ _DETAILS = {
     kinds={"file"},
     description="Every file of the study, downloaded if it is an address, kept unchanged under its SHA-256.",
     check_specs=[
-        dg.AssetCheckSpec("downloads_succeeded", asset=RAW_FEEDS, description="Every download arrived.")
+        dg.AssetCheckSpec(
+            "downloads_succeeded",
+            asset=RAW_FEEDS,
+            description="Every download arrived, and no file is missing.",
+        )
     ],
 )
 def raw_feeds(context: dg.AssetExecutionContext, site: Site) -> dg.MaterializeResult:

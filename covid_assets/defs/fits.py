@@ -44,7 +44,7 @@ def fit_asset(
         last_week = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)
         deps: list[Any] = [
             dg.AssetDep(key, partition_mapping=_mapping(last_week, same_scopes=True)),
-            REPORTING_DELAYS,
+            *([] if partitions.keys() & model.members else [REPORTING_DELAYS]),
         ]
         for member in (*model.members, *model.siblings):
             if member in partitions:

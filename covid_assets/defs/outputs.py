@@ -42,6 +42,7 @@ def output_assets(
     names = [name for name in graph.PUBLISHED_TABLES if name in tables and name != BY_WEEK.to_user_string()]
     sources: dict[str, list[Any]] = {name: _sources(name, tables) for name in names}
     sources["fits"] = [model_asset_key(name) for name in models]
+    sources["scores"] += sources["fits"]
     # Dagster takes their results only in this order.
     specs = [
         table_spec(name, _group(name), sources[name], subject)
@@ -81,7 +82,7 @@ def _is_score(name: str) -> bool:
 
 
 def _sources(name: str, tables: Container[str]) -> list[str]:
-    """The models lead to `fits` alone, and that to their other tables, so that the graph can be read."""
+    """The models' other tables follow `fits`, so that the graph can be read."""
     if name == "truth":
         return ["observations"]
     if not _is_score(name):

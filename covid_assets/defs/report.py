@@ -11,7 +11,7 @@ from covid_assets.defs.site import Site
 from covid_assets.report.files import refresh_report
 
 
-@dg.asset(group_name=graph.REPORT, deps=["leaderboard"], kinds={"plotly"}, metadata=REPORT_LINK)
+@dg.asset(group_name=graph.REPORT, deps=["scores", "leaderboard"], kinds={"plotly"}, metadata=REPORT_LINK)
 def report(site: Site) -> dg.MaterializeResult:
     """One HTML page with this week's forecast and the models' record. It opens offline and can be mailed."""
     started, home = time.perf_counter(), site.home()

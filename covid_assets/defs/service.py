@@ -69,7 +69,9 @@ def serve(
         if not processes.wait_until(code.exists):
             return
         processes.start("web server", ["covid_assets.defs.dagster_webserver", workspace, host, port])
-        processes.start("daemon", ["dagster._daemon", "run", "--workspace", workspace, *quiet])
+        processes.start(
+            "daemon", ["dagster._daemon", "run", "--workspace", workspace, "--log-level", "error"]
+        )
         if processes.wait_until(lambda: _answers("GET", f"{url}/server_info")):
             print(f"The graph is at {url}, and the report at {url}{REPORT_PATH}", flush=True)
         while processes.wait(_WATCH_SECONDS):

@@ -1,8 +1,8 @@
 """Dagster's own SQLite event log, at the pace that `covid-assets run` needs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 import sqlalchemy
@@ -14,7 +14,8 @@ class ReusedEngines(SqliteEventLogStorage):
     """The same files and tables. Dagster makes an engine, and so compiles its SQL, for every statement."""
 
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
-        self._engine = lru_cache(maxsize=8)(self._new_engine)
+        #: The index's, and that of the run last used.
+        self._engines: dict[str, sqlalchemy.Engine] = {}
         super().__init__(base_dir, inst_data)
 
     @classmethod
@@ -22,23 +23,33 @@ class ReusedEngines(SqliteEventLogStorage):
         return cls(inst_data=inst_data, **config_value)
 
     def dispose(self) -> None:
-        self._engine(INDEX_SHARD_NAME).dispose()
+        self._close(list(self._engines))
         super().dispose()
 
     @contextmanager
     def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:
-        with self._db_lock, self._engine(shard).begin() as connection:
-            yield connection
+        with self._db_lock:
+            if shard not in self._engines:
+                self._open(shard)
+            with self._engines[shard].begin() as connection:
+                yield connection
+            if shard != INDEX_SHARD_NAME:
+                # The UI follows a run by watching this file, while SQLite writes to a log beside it.
+                with suppress(OSError):
+                    os.utime(self.path_for_shard(shard))
 
-    def _new_engine(self, shard: str) -> sqlalchemy.Engine:
-        # The UI follows a run by watching its file, which changes only when the last connection closes.
-        pool = sqlalchemy.QueuePool if shard == INDEX_SHARD_NAME else sqlalchemy.NullPool
+    def _open(self, shard: str) -> None:
+        self._close(self._engines.keys() - {INDEX_SHARD_NAME})
         engine = sqlalchemy.create_engine(
-            self.conn_string_for_shard(shard),
-            poolclass=pool,
-            connect_args={"timeout": SQLITE_BUSY_TIMEOUT_SECONDS},
+            self.conn_string_for_shard(shard), connect_args={"timeout": SQLITE_BUSY_TIMEOUT_SECONDS}
         )
+        # A power cut may then lose the last events, but not the file. `run` records such fits again.
+        sqlalchemy.event.listen(engine, "connect", lambda raw, _: raw.execute("PRAGMA synchronous = NORMAL"))
         if shard not in self._initialized_dbs:
             self._initdb(engine)
             self._initialized_dbs.add(shard)
-        return engine
+        self._engines[shard] = engine
+
+    def _close(self, shards: Iterable[str]) -> None:
+        for shard in shards:
+            self._engines.pop(shard).dispose()

@@ -5,6 +5,13 @@ from playwright.sync_api import expect
 from covid_assets.defs.instance import open_instance
 from tests.studies import FIRST, PATIENCE_SECONDS, wait_for
 
+STEPS = ("raw_feeds", "snapshots", "reporting_delays", "relay", "scores", "report")
+
+
+def node_box(page, name):
+    """Where an asset's name stands in the graph. Its group's, if the same, is drawn first."""
+    return page.locator("foreignObject").get_by_text(name, exact=True).last.bounding_box()
+
 
 def shows(page, text):
     expect(page.get_by_text(text).first).to_be_visible(timeout=PATIENCE_SECONDS * 1000)
@@ -17,12 +24,25 @@ def select_all_partitions(dialog):
     return dialog.get_by_text("3 partitions").first.is_visible()
 
 
-def test_the_ui_shows_what_run_did_and_a_backfill_from_it_goes_in_order(weekly, page):
+def test_the_ui_opens_on_the_graph_shows_what_run_did_and_a_backfill_from_it_goes_in_order(weekly, page):
     assert weekly.run("--to", FIRST).returncode == 0
     weekly.configure(relay={"scale": 2}, schedule={"poll_seconds": 3})
     weekly.order("diverge", week=2)
 
     with weekly.ui() as url:
+        page.goto(url)
+        boxes = [node_box(page, name) for name in STEPS]
+        assert [box["x"] for box in boxes] == sorted({box["x"] for box in boxes})
+        for box in boxes:
+            assert 0 < box["x"] < box["x"] + box["width"] < page.viewport_size["width"]
+            assert 0 < box["y"] < box["y"] + box["height"] < page.viewport_size["height"]
+
+        page.goto(f"{url}/assets/reporting_delays")
+        page.get_by_text("[Show Markdown]").first.click()
+        page.wait_for_function("document.querySelector('[role=dialog] img')?.naturalWidth > 500")
+        link = page.locator('a[href="/report"]').first.evaluate("link => link.href")
+        assert page.request.get(link).text() == weekly.home.report.read_text(encoding="utf-8")
+
         page.goto(f"{url}/runs")
         shows(page, "make_fits")
 

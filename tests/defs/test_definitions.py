@@ -20,17 +20,17 @@ feeds: raw_feeds [] <-
 feeds: rejected_rows [] <- raw_feeds
 snapshots: snapshots [dynamic] <- raw_feeds
 snapshots: observations [] <- raw_feeds snapshots
-delays: reporting_delays [week] <- observations
+delays: reporting_delays [week] <- observations snapshots
 delays: onset_to_death [week] <- observations
 fits: models/wide_relay [scope, week] <- models/wide_relay onset_to_death reporting_delays
 fits: models/flat [scope, week] <- models/flat reporting_delays
 forecasts: fits [] <- models/flat models/wide_relay
 forecasts: forecasts [] <- fits
 scores: truth [] <- observations
-scores: scores [] <- forecasts truth weekly_forecast_quantiles
+scores: scores [] <- forecasts models/flat models/wide_relay truth weekly_forecast_quantiles
 scores: leaderboard [] <- scores
 scores: leaderboard_by_week [week] <- scores
-report: report [] <- leaderboard
+report: report [] <- leaderboard scores
 """
 GROUPS = ["feeds", "snapshots", "delays", "fits", "forecasts", "scores", "report"]
 RELEASED_KEYS = """
@@ -77,7 +77,11 @@ def test_the_asset_graph_reads_from_left_to_right(weekly):
     for node in nodes.values():
         for parent in node.parent_keys:
             assert GROUPS.index(nodes[parent.to_user_string()].group_name) <= GROUPS.index(node.group_name)
-    assert {key.to_user_string() for key in nodes["models/flat"].child_keys} == {"models/flat", "fits"}
+    assert {key.to_user_string() for key in nodes["models/flat"].child_keys} == {
+        "models/flat",
+        "fits",
+        "scores",
+    }
 
 
 def test_the_graph_has_what_the_study_can_fill_under_the_released_keys(weekly):

@@ -8,6 +8,7 @@ import subprocess
 from playwright.sync_api import expect
 
 from covid_assets.defs.instance import open_instance
+from covid_assets.store.database import open_read_only
 from covid_assets.store.home import Home
 from tests.studies import COMMAND, PATIENCE_SECONDS, free_port, is_alive, wait_for
 
@@ -21,7 +22,7 @@ def children(pid):
 
 def test_the_second_week_starts_by_itself_and_the_daemons_death_ends_it_all(tmp_path, page):
     port, log = free_port(), tmp_path / "log"
-    arguments = ["--live", "--no-browser", "--models", "baseline,flat", "--port", port, "--home", tmp_path]
+    arguments = ["--live", "--no-browser", "--models", "adaptive,flat", "--port", port, "--home", tmp_path]
     with log.open("w") as file:
         demo = subprocess.Popen([*COMMAND, "demo", *map(str, arguments)], stdout=file, stderr=file)
 
@@ -46,6 +47,13 @@ def test_the_second_week_starts_by_itself_and_the_daemons_death_ends_it_all(tmp_
             ("Inland", "next_fits"),
         }
         assert all(run.is_success for run in runs)
+        with open_read_only(tmp_path / "demo-live" / "covid.duckdb") as connection:
+            starts = connection.execute(
+                "SELECT forecast_date - warm_started_from FROM fits "
+                "WHERE model = 'adaptive' AND forecast_date = ?",
+                [second],
+            ).fetchall()
+        assert starts == [(7,), (7,)]
         page.goto(f"{url}/assets/leaderboard_by_week?view=events")
         expect(page.get_by_text("wis: flat").first).to_be_visible(timeout=PATIENCE_SECONDS * 1000)
         page.goto("about:blank")
