@@ -9,8 +9,8 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 "${PYTHON:-python3}" -m venv "$work/venv"
 
-# Every pin holds but Dagster's. Most modules are never imported, so none is compiled beforehand.
-grep -vi '^dagster' constraints.txt > "$work/constraints.txt"
+# Dagster's pins, and those of what it needs, would conflict. Few modules are imported, so none is compiled.
+grep -iE '^(duckdb|numpy|pandas|plotly|pyarrow|pytest|scipy)==' constraints.txt > "$work/constraints.txt"
 "$work/venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
     -c "$work/constraints.txt" -e ".[celery]" pytest &
 installing=$!

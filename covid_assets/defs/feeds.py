@@ -9,7 +9,14 @@ import dagster as dg
 import pandas as pd
 
 from covid_assets.defs import graph
-from covid_assets.defs.metadata import REPORT_LINK, as_table, check_result, record_changed, table_spec
+from covid_assets.defs.metadata import (
+    REPORT_LINK,
+    as_table,
+    check_result,
+    present,
+    record_changed,
+    table_spec,
+)
 from covid_assets.defs.partitions import SNAPSHOT_DATES
 from covid_assets.defs.site import COMMAND_TAG, Site
 from covid_assets.pipeline.checks import DATA_CHECKS, Finding, check_data
@@ -76,8 +83,9 @@ def raw_feeds(context: dg.AssetExecutionContext, site: Site) -> dg.MaterializeRe
         for source in reversed([*collection.regions, *collection.sources])
     )
     downloads = Finding("downloads_succeeded", pd.DataFrame({"problem": collection.problems}))
+    figures = {"files": len(files), "bytes": int(files["bytes"].sum()), "latest_files": as_table(files)}
     return dg.MaterializeResult(
-        metadata={"files": len(files), "bytes": int(files["bytes"].sum()), "latest_files": as_table(files)},
+        metadata=present(figures | {"notes": " ".join(collection.notes) or None}),
         check_results=[check_result(downloads, RAW_FEEDS, serious=True)],
     )
 

@@ -54,6 +54,8 @@ def run_study(
             estimate(study, study_regions(study, home).table, list(models))
             collection = collect(study, home)
             project = Project(study, home, ingest(study, home, collection))
+        for note in collection.notes:
+            progress.note(note)
         home.remember_study(study.path)
         configure(study, home)
         with open_instance(home) as instance:

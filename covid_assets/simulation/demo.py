@@ -16,7 +16,7 @@ CLOCK = "now.txt"
 
 _START = date(2020, 3, 2)
 # In weeks from the start. Forecasts begin as the second wave of deaths climbs; the truth outlasts them.
-_FIRST_SNAPSHOT, _FIRST_FORECAST, _LAST_FORECAST, _END = 12, 15, 19, 24
+_FIRST_SNAPSHOT, _FIRST_FORECAST, _LAST_FORECAST, _END = 14, 16, 19, 24
 _LIVE = f"""\
 clock = "{CLOCK}"
 
@@ -37,9 +37,9 @@ def demo_outbreak(start: date = _START) -> Outbreak:
 
 
 def write_finished(folder: Path) -> Path:
-    """Daily snapshots, forecast for five weeks as the second wave of deaths climbs and turns."""
+    """Four forecasts as the second wave of deaths turns: daily snapshots up to the last, then the truth."""
     outbreak = demo_outbreak()
-    for day in outbreak.days[7 * _FIRST_SNAPSHOT :]:
+    for day in [*outbreak.days[7 * _FIRST_SNAPSHOT : 7 * _LAST_FORECAST + 1], outbreak.days[-1]]:
         write_snapshot(outbreak, folder, day.date())
     write_regions(outbreak, folder)
     write_mobility(outbreak, folder)

@@ -35,11 +35,9 @@ def test_the_second_week_starts_by_itself_and_the_daemons_death_ends_it_all(tmp_
 
     try:
         url = says(r"The graph is at (\S+),")[1]
+        second = says(r"Week 2 of \d+, (\S+): fitted, scored and published")[1]
         page.goto(f"{url}/runs")
         expect(page.get_by_text("next_fits").first).to_be_visible(timeout=PATIENCE_SECONDS * 1000)
-        page.goto("about:blank")
-
-        second = says(r"Week 2 of \d+, (\S+): fitted, scored and published")[1]
         with open_instance(Home.at(tmp_path / "demo-live")) as instance:
             runs = [run for run in instance.get_runs() if run.tags.get("dagster/partition/week") == second]
         assert {(run.tags["dagster/partition/scope"], run.tags["dagster/sensor_name"]) for run in runs} == {
