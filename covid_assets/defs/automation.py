@@ -35,6 +35,8 @@ from covid_assets.store.home import is_held
 from covid_assets.store.snapshots import Snapshots
 from covid_assets.study import WEEK, Study
 
+#: A run's events are in the history; only its warnings also reach the terminal.
+RUN_CONFIG = {"loggers": {"console": {"config": {"log_level": "WARNING"}}}}
 #: What a sensor's run is for, with a hash of its inputs.
 WORK_TAG = "covid-assets/work"
 _FIT_TAG, _FITS_TAG = "covid-assets/fit", "covid-assets/fits"
@@ -256,6 +258,8 @@ def _request(
         job_name=job,
         partition_key=partition_key,
         asset_selection=assets,
+        # A run over a range of weeks does not get its job's own.
+        run_config=RUN_CONFIG,
         tags=tags | {WORK_TAG: work, "dagster/max_retries": "0"},
     )
 

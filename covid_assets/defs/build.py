@@ -6,7 +6,7 @@ from typing import Any
 import dagster as dg
 
 from covid_assets.defs import feeds, graph, outputs
-from covid_assets.defs.automation import schedules, sensors
+from covid_assets.defs.automation import RUN_CONFIG, schedules, sensors
 from covid_assets.defs.delays import delay_assets
 from covid_assets.defs.fits import fit_asset
 from covid_assets.defs.instance import threads_in_queue
@@ -62,6 +62,4 @@ def build_definitions(study: Study, home: Home, extra_models: Iterable[str] = ()
 
 
 def _job(name: str, assets: Any, description: str) -> Any:
-    """Its events are in the history; only warnings also reach the terminal."""
-    config = {"loggers": {"console": {"config": {"log_level": "WARNING"}}}}
-    return dg.define_asset_job(name, assets, config=config, description=description)
+    return dg.define_asset_job(name, assets, config=RUN_CONFIG, description=description)
