@@ -156,7 +156,7 @@ class _Run:
         if todo := [key for key in keys if key in stale or self._is_unrecorded(key, before[key])]:
             with self.progress.fitting(todo):
                 record_fits(self.project, self.definitions, self.instance, self._outcomes(workers, todo))
-        after = Project(self.study, self.home, self.project.snapshots)
+        after = self.project.afresh()
         for fit in filter(None, map(after.done, keys)):
             self.summary.made += fit.record != before.get(fit.key)
             self.summary.current += fit.record == before.get(fit.key)
@@ -193,7 +193,7 @@ class _Run:
         if outcome.disk_full:
             raise UserError(outcome.error)
         if outcome.died:
-            record_failure(Project(self.study, self.home), outcome.key, str(outcome.error))
+            record_failure(self.project.afresh(), outcome.key, str(outcome.error))
         if outcome.error:
             self.summary.failures.append(f"{outcome.key}: {outcome.error}")
         return outcome

@@ -113,18 +113,11 @@ def _serve(connection: Connection, study_path: Path, home: Home, models: list[st
 
 def _attempt(loaded: Callable[[], Project], key: FitKey, threads: int) -> Outcome:
     try:
-        fit, made = ensure_fit(_refreshed(loaded()), key, threads=threads)
+        fit, made = ensure_fit(loaded().afresh(), key, threads=threads)
     except Exception as error:
         message = explain(error) or f"{type(error).__name__}: {error}"
         return Outcome(key, message, disk_full=disk_is_full(error), traceback=traceback.format_exc())
     return Outcome(key, fit=fit, made=made)
-
-
-def _refreshed(project: Project) -> Project:
-    """One that sees the other workers' fits, and keeps what was read of the snapshots."""
-    fresh = Project(project.study, project.home, project.snapshots)
-    fresh.week, fresh.scopes = project.week, project.scopes
-    return fresh
 
 
 def _exit_with_parent() -> None:
