@@ -12,7 +12,7 @@ from covid_assets.reporting.tails import LATE_REPORTS_UNKNOWN
 from covid_assets.reporting.timing import as_reported
 
 #: Raise it when a change to `guard` changes results: stored fits then become stale.
-VERSION = 4
+VERSION = 5
 
 __all__ = [
     "IMPLAUSIBLE",

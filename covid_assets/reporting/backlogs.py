@@ -11,7 +11,6 @@ from covid_assets.reporting.ledger import (
     daily_mean,
     joined,
     pace_of,
-    weeks_of,
 )
 
 BACKLOG, UNCONFIRMED, SUDDEN_RISE = "backlog", "likely backlog", "sudden rise"
@@ -80,7 +79,8 @@ def _stands_out(report: Report, pace: Pace, earlier: list[Report], later: list[R
     factor = _OVER_DUE if report.days < 6 else _WEEK_OVER_DUE if later else _LAST_WEEK_OVER_DUE
     # Backlogs are gone from the earlier reports, but not yet from the later.
     onward = pace_of(later) if len(later) >= 14 else None
-    largest = max(side.largest for side in (pace, onward or pace, *weeks_of(earlier, 1)))
+    alike = [other.total for other in earlier if other.days <= report.days and report.first - other.last <= 7]
+    largest = max(pace.largest, (onward or pace).largest, *alike)
     return report.total > max(factor * due, due + 6 * sqrt(due) + 10, _OVER_LARGEST * largest)
 
 

@@ -26,6 +26,8 @@ def mend_lumps(ledger: Ledger, stated: set[tuple[int, int]]) -> None:
         report = reports[index]
         if report.first > reports[index - 1].last + 1 and report[:2] not in stated:
             reports[index] = report = _reaching_back(reports, index)
+        elif index >= 2 and report[:2] not in stated:
+            report = _on_schedule(reports, index)
         if report.days >= _SHORTEST_DAYS and report[:2] not in stated and (side := _oddity(reports, index)):
             index = _mend(ledger, index, side)
         else:
@@ -36,7 +38,7 @@ def _reaching_back(reports: list[Report], index: int) -> Report:
     """A report that follows missing days, with as many of them as its size and the rhythm call for."""
     report, earlier = reports[index], before(reports, index)
     pace, wait = pace_of(earlier), usual_wait(earlier)
-    if pace is None or not pace.daily or wait < _SHORTEST_DAYS:
+    if pace is None or not pace.daily or wait < 3:
         return report
     due = pace.daily * report.days
     if report.total < 1.15 * due + 2 * sqrt(due):
@@ -45,6 +47,23 @@ def _reaching_back(reports: list[Report], index: int) -> Report:
     if abs(log(report.total / (pace.daily * longest))) < log(_LEAST_FACTOR):
         return report._replace(first=earlier[0].last + 1)
     return report._replace(first=report.last + 1 - max(min(wait, longest), report.days))
+
+
+def _on_schedule(reports: list[Report], index: int) -> Report:
+    """A report that came late or early, between two that came on time, may still hold its usual days."""
+    usual, (one, other) = reports[index - 2].days, reports[index - 1 : index + 1]
+    shifted = (
+        usual >= 7
+        and one.days != usual
+        and one.last + 1 == other.first
+        and one.days + other.days == 2 * usual
+    )
+    if shifted and min(one.total, other.total) > 0:
+        ratio = log(one.total / other.total)
+        if abs(ratio) < abs(ratio - log(one.days / other.days)):
+            last = one.first + usual - 1
+            reports[index - 1 : index + 1] = one._replace(last=last), other._replace(first=last + 1)
+    return reports[index]
 
 
 def _oddity(reports: list[Report], index: int) -> int:

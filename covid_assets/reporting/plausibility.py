@@ -29,7 +29,7 @@ _DOUBTS = {
 _REASONS = {
     OLD_COUNTS: "The forecast rests on the {noun} up to {since}, and cannot see a change since.",
     SUDDEN_CHANGE: "The {noun} have changed abruptly. Only the next reports can say whether that is real.",
-    DISORDER: "Most of the last three weeks' {noun} had to be mended, so their trend is uncertain.",
+    DISORDER: "Many of the latest {noun} had to be mended, so their trend is uncertain.",
 }
 
 #: How far a mean may lie beyond the recent pace with its trend, and how far if it also doubles the record.
@@ -62,7 +62,9 @@ def judged(known: Known, forecast: Forecast) -> Forecast:
         if too_old
     }
     flags = {(flag.region, flag.flag): flag for flag in _beside_pace(known, forecast, age.to_numpy())}
-    doubts = {(name, OLD_COUNTS) for name, is_old in zip(regions, age > 21 + wait, strict=True) if is_old}
+    unpublished = known.as_published[regions].notna().to_numpy()[::-1].argmax(axis=0)
+    is_old = (age > 21 + wait) | (age - unpublished >= np.maximum(wait + 3, 10))
+    doubts = {(name, OLD_COUNTS) for name in counts.columns[is_old]}
     for found in known.adjustments:
         if found.serious and found.signal == known.target and found.region in since and found.kind in _DOUBTS:
             doubts.add((found.region, _DOUBTS[found.kind]))

@@ -7,7 +7,7 @@ from covid_assets.reporting.ledger import RECENT_DAYS, Ledger, Report, before, j
 DISORDER = "irregular reports"
 
 _FAULTS = frozenset({"catch-up", "gap", "correction", "backlog", "short report"})
-_DISORDER_DAYS = 21
+_DISORDER_DAYS, _SELDOM_DAYS = 21, 12
 _WINDOW_DAYS = 56
 #: Chance leaves a window this many days short of its expected days with a count about once in 100,000.
 _DAYS_SHORT = 12
@@ -77,15 +77,17 @@ def note_rhythm(ledger: Ledger) -> None:
 def note_disorder(ledger: Ledger) -> None:
     """Each fault is mended on the trust that the reports around it are sound. Say so if few of them are."""
     last = ledger.reports[-1].last if ledger.reports else ledger.end
+    # Where reports are so far apart, the trend rests on the last two, and one fault is enough.
+    seldom = usual_wait(before(ledger.reports, len(ledger.reports))) >= _SELDOM_DAYS
     first = max(last - _DISORDER_DAYS + 1, 0)
     faults = [report for kind, report in ledger.noted if kind in _FAULTS and report.last >= first]
     faults = [report for report in faults if abs(report.total) >= 20 or report.days >= 7]
     sound = [report for report in ledger.reports[-_DISORDER_DAYS:] if report not in faults]
     days = last + 1 - first - sum(max(report.last + 1 - max(report.first, first), 0) for report in sound)
-    if ledger.is_target and len(faults) >= 2 and 2 * days > _DISORDER_DAYS:
+    if ledger.is_target and ((len(faults) >= 2 and 2 * days > _DISORDER_DAYS) or (seldom and faults)):
         detail = (
-            f"The reports of {ledger.noun} have had {len(faults)} faults since {ledger.day(first)}, which "
-            f"touch {days} of those days. How many belong to which days is uncertain."
+            f"The reports of {ledger.noun} since {ledger.day(first)} have been irregular, so how many belong "
+            "to which days is uncertain."
         )
         ledger.note(
             DISORDER, Report(first, ledger.end, sum(fault.total for fault in faults)), None, detail, True
