@@ -73,7 +73,7 @@ def test_a_weekly_indicator_that_leads_sharpens_the_forecast(level):
     known = admissions(indicators={"sewage": values.where(spans > 0)}, spans={"sewage": spans})
     truth = wave(21)[-14:].sum(axis=0)
     alone, led = (
-        np.abs(np.log(fit(own).expected[:, 21:35].sum(axis=1) / truth)).mean()
+        np.abs(np.log(fit(own).expected[:, 21:35].sum(axis=1).mean(axis=0) / truth)).mean()
         for own in (admissions(), known)
     )
     assert leaders(known) == {"sewage": pytest.approx(14, abs=3)}

@@ -12,8 +12,10 @@ from covid_assets.models.adaptive.weeks import Series
 #: Prior means and standard deviations of the fields of `Dynamics`, and their bounds.
 _PRIORS = np.array([(0.85, 0.08), (0.65, 0.08), (0.22, 0.06), (0.0, 0.3)])
 _BOUNDS = np.array([(0.3, 0.97), (0.2, 0.95), (0.0, 0.6), (0.0, 1.0)])
-#: Each week, the toll that people are used to moves this share of the way to the present one.
-HABITUATION = 0.03
+#: Each week, the toll that people are used to moves this share of the way up to the present one, or down.
+_HABITUATION, _RELIEF = 0.03, 0.3
+#: Down, it is quick only beyond this gap, lest noise in steady counts wear it away.
+_SMALL_GAP = 0.05
 _HEAVY_DEATHS_PER_MILLION, _HEAVY_OVER_MEAN = 10.0, 4.0
 #: With this many events a week, a region's own toll is known well enough for half the restraint.
 _TELLING_COUNT = 3
@@ -24,6 +26,8 @@ _SHOCK = 0.09
 #: How many weeks' errors count as one, and how many regions' at most count apart.
 _OVERLAP, _MOST_REGIONS = 12, 8
 _YEAR = 52
+#: Log counts of a live epidemic change by at least this in four weeks. Shocks shrink to this share at most.
+_USUAL_MONTH, _CALMEST = 0.4, 0.3
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,12 @@ def toll(level: np.ndarray, log_heavy: np.ndarray) -> np.ndarray:
     return np.logaddexp(0, level - log_heavy)
 
 
+def habituated(habit: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """The toll that people are used to, a week later."""
+    gap = present - habit
+    return habit + _HABITUATION * gap + _RELIEF * np.minimum(gap + _SMALL_GAP, 0)
+
+
 def read_past(target: Series, population: np.ndarray, settings: AdaptiveSettings) -> Past:
     counts, exposure = target.by_week(target.counts), target.by_week(target.exposure)
     first = (exposure > 0).any(axis=1).argmax()
@@ -100,7 +110,11 @@ def read_past(target: Series, population: np.ndarray, settings: AdaptiveSettings
         _HEAVY_DEATHS_PER_MILLION if target.name == "deaths" else _HEAVY_OVER_MEAN * 1e6 * rate.mean()
     )
     log_heavy = np.log(heavy * population / 1e6)
-    habit = pd.DataFrame(toll(level, log_heavy)).ewm(alpha=HABITUATION).mean().to_numpy()
+    habit = toll(level, log_heavy)
+    for week in range(1, len(habit)):
+        # At first it is the plain mean, so that the first week does not stand for all that came before.
+        early = max(1 / (week + 1) - _HABITUATION, 0) * (habit[week] - habit[week - 1])
+        habit[week] = habituated(habit[week - 1], habit[week]) + early
     telling = 1 / (1 + _TELLING_COUNT / (7 * np.exp(level)))
     return Past(observed, variance, level, common, own, log_heavy, telling, habit, _season(mean_change))
 
@@ -139,6 +153,18 @@ def _season(change: np.ndarray) -> np.ndarray:
     return summed / (years + 0.5)
 
 
+def liveliness(series: Series) -> float:
+    """The share of the usual shocks to expect: 1, unless the counts have always been nearly steady."""
+    counts, exposure = series.by_week(series.counts) + 0.5, series.by_week(series.exposure)
+    logs = np.log(counts / np.where(exposure > 0, exposure, np.nan))
+    noise = 1 / counts[4:] + 1 / counts[:-4]
+    beyond_noise = ((logs[4:] - logs[:-4]) ** 2 - noise) / _USUAL_MONTH**2
+    weight = ~np.isnan(beyond_noise) / (1 + noise / _USUAL_MONTH**2) ** 2 / (4 * counts.shape[1])
+    return float(
+        np.sqrt(np.clip((np.nansum(weight * beyond_noise) + 0.5) / (weight.sum() + 0.5), _CALMEST**2, 1))
+    )
+
+
 def learn_dynamics(past: Past, settings: AdaptiveSettings) -> Dynamics:
     """The posterior mode, where the data are the errors of forecasts up to `_WEEKS_AHEAD` from every week."""
     fixed = [settings.growth_persistence, settings.growth_persistence, settings.restraint, None]
@@ -150,7 +176,9 @@ def learn_dynamics(past: Past, settings: AdaptiveSettings) -> Dynamics:
     )  # fmt: skip
     spread = np.sqrt(variance + past.variance + (0.13 * np.arange(1, _WEEKS_AHEAD + 1)[:, None, None]) ** 2)
     weight = 0.5 ** (np.arange(weeks)[::-1, None] / _HALF_LIFE_WEEKS) * past.telling / _OVERLAP
-    weight = weight * min(1, _MOST_REGIONS / regions) * (np.arange(weeks) >= 3)[:, None]
+    weight = (
+        weight * min(1, _MOST_REGIONS / past.telling.sum(axis=1).max()) * (np.arange(weeks) >= 3)[:, None]
+    )
     usable = ~np.isnan(observed + past.observed)
     root = np.sqrt(np.broadcast_to(weight, usable.shape)[usable])
 
@@ -185,6 +213,6 @@ def _forecasts(past: Past, dynamics: Dynamics) -> np.ndarray:
         excess = toll(level, past.log_heavy) - habit
         season = past.season[ahead + np.arange(2)[:, None] + np.arange(len(level)), None]
         common, own = dynamics.step(common, own, past.telling * excess, season)
-        level, habit = level + common + own, habit + HABITUATION * excess
+        level, habit = level + common + own, habituated(habit, habit + excess)
         result.append(level)
     return np.stack(result)

@@ -8,7 +8,15 @@ import pandas as pd
 
 from covid_assets.delays.kernels import Gamma, discretise
 from covid_assets.models.adaptive.diseases import KERNEL_DAYS, after_onset, infection_to_target
-from covid_assets.models.adaptive.dynamics import HABITUATION, Dynamics, Past, learn_dynamics, read_past, toll
+from covid_assets.models.adaptive.dynamics import (
+    Dynamics,
+    Past,
+    habituated,
+    liveliness,
+    learn_dynamics,
+    read_past,
+    toll,
+)
 from covid_assets.models.adaptive.leads import Belief, Lead, learn_lead
 from covid_assets.models.adaptive.settings import AdaptiveSettings
 from covid_assets.models.adaptive.weeks import Series, Weeks, in_weeks, read_series
@@ -118,17 +126,17 @@ class Inputs:
     @cached_property
     def scale_priors(self) -> dict[str, tuple[float, float]]:
         """Mean and standard deviation of the log of each scale, in the program's order."""
-        settings = self.settings
+        settings, share = self.settings, max(liveliness(signal.series) for signal in self.signals)
         medians = {
-            "growth_sd": settings.growth_sd,
-            "common_growth_sd": settings.common_growth_sd,
+            "growth_sd": share * settings.growth_sd,
+            "common_growth_sd": share * settings.common_growth_sd,
             "level_sd": _LEVEL_SD,
         }
         for index, signal in enumerate(self.signals):
             leads = min(index, 1)
             medians |= {
-                f"drift_sd {signal.name}": settings.drift_sd * _DRIFT_FACTOR[leads],
-                f"common_drift_sd {signal.name}": settings.common_drift_sd * _DRIFT_FACTOR[leads],
+                f"drift_sd {signal.name}": share * settings.drift_sd * _DRIFT_FACTOR[leads],
+                f"common_drift_sd {signal.name}": share * settings.common_drift_sd * _DRIFT_FACTOR[leads],
                 f"swing_sd {signal.name}": _SWING_SD[leads],
                 f"noise {signal.name}": 1.0,
             }
@@ -178,9 +186,10 @@ class Inputs:
     def habit(self) -> np.ndarray:
         """[coefficient, region]: the toll that people were used to."""
         weeks, last = self.weeks_on[: self.knots], len(self.history.habit) - 1
-        moved = 1 - (1 - HABITUATION) ** np.maximum(weeks - last, 0)[:, None]
         habit = self.history.habit[np.clip(weeks, 0, last)]
-        return habit + moved * (toll(self.rough_infections, self.log_heavy) - habit)
+        for knot in np.flatnonzero(weeks[1:] > last) + 1:
+            habit[knot] = habituated(habit[knot - 1], toll(self.rough_infections[knot], self.log_heavy))
+        return habit
 
     @cached_property
     def telling(self) -> np.ndarray:

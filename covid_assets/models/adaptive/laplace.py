@@ -211,8 +211,10 @@ class _Search:
         score = self._count_slopes(log_mean)[0]
         others, others_variance = log_mean - score * variance / (1 - leverage), variance / (1 - leverage)
         error = np.log(counts + 0.5) - np.logaddexp(others, np.log(0.5))
+        # A high count pulls by its ratio to the mean, and not by the log of that.
+        squared = error * np.where(error > 0, np.expm1(error), error)
         counting = 1 / (np.minimum(counts, np.exp(np.minimum(others, 30))) / 2 + counts / 2 + 0.5)
-        needed = (error / _ODD) ** 2 - others_variance - counting
+        needed = squared / _ODD**2 - others_variance - counting
         self.noise = np.sqrt((self.noise**2 + np.clip(needed / self.factor**2, usual**2, 9)) / 2)
 
 

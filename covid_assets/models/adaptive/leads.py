@@ -15,7 +15,7 @@ _MEMORY_WEEKS = 52
 _REGION_SD_DAYS = 5.0
 #: A signal is not used if it lags by more than this, or if the target follows less of its changes than this.
 _LONGEST_LAG_DAYS, _LEAST_SLOPE = 4, 0.35
-_LOADING, _LOADING_SD = 1.0, 0.1
+_LOADING_SD = 0.1
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
     correlation = (worth * products[best].sum() + prior * belief.correlation) / (evidence + prior)
     if lead < -_LONGEST_LAG_DAYS or correlation < _LEAST_SLOPE:
         return None
-    loading = _LOADING * np.sqrt((other_moved + _LOADING_SD**-2) / (moved + _LOADING_SD**-2))
+    loading = np.sqrt((other_moved + _LOADING_SD**-2) / (moved + _LOADING_SD**-2))
     return Lead(_mean_lead(misfit / _AS_ONE, lead, _REGION_SD_DAYS), float(loading), float(correlation))
 
 

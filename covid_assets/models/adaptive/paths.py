@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covid_assets.models.adaptive.dynamics import HABITUATION, toll
+from covid_assets.models.adaptive.dynamics import habituated, toll
 from covid_assets.models.adaptive.inputs import Inputs, Signal
 
 #: No forecast lets more than this share of a region be counted in one day, unless as many have been.
@@ -106,7 +106,7 @@ def _run_on_growth(parameters: Parameters, common_shocks: np.ndarray, own_shocks
         common, own = inputs.dynamics.step(
             common, own, inputs.telling * excess, inputs.season[len(walk) - 1 :]
         )
-        common, own, habit = common + common_shock, own + own_shock, habit + HABITUATION * excess
+        common, own, habit = common + common_shock, own + own_shock, habituated(habit, habit + excess)
         walk.append(walk[-1] + common + own)
     ceiling = _ceiling(inputs, inputs.target) - inputs.level.astype(np.float32)
     return np.clip(_balanced(np.array(walk, np.float32), inputs.anchor), _LOWEST, ceiling)
