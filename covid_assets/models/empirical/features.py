@@ -35,7 +35,10 @@ def features_of(
     found = [*_trend(series, target, ahead), *_level(target, people, ahead), *_season(target, ahead)]
     leads = {other: _lead(other, name) for other in others}
     for other, levels in others.items():
-        found += _signal(target, levels, leads[other] / max(sum(leads.values()), 1), ahead)
+        lead = leads[other] / max(sum(leads.values()), 1)
+        found += _signal(target, levels, lead, ahead)
+        if leads[other] == 1:
+            found += _drift(target, levels, lead, ahead)
     return found
 
 
@@ -78,7 +81,7 @@ def _trend(series: Series, target: Levels, ahead: int) -> Iterator[Feature]:
         yield Feature("trend", own * sure, 0.1 * share * lasting, 0.15 * lasting)
     rest = np.nan_to_num(np.log(series.total + 3) - np.log(target.level + 3)).clip(-1, 1)
     yield Feature("trend", rest, 0, 0.2)
-    yield Feature("trend", np.ones((len(sure), 1)), 0, 0.007 * ahead)
+    yield Feature("trend", np.ones((len(sure), 1)), 0, 0.012 * ahead)
     yield Feature("trend", 1 / (target.level + 1), 0, 0.1 * lasting)
 
 
@@ -101,17 +104,19 @@ def _season(target: Levels, ahead: int) -> Iterator[Feature]:
     weeks = len(target.level)
     if weeks < YEAR + ahead:
         return
+    # Until a second year shows the same, last year's waves may have been no season.
+    trust = min(weeks / YEAR - 1, 1)
     growth = np.where(target.seen.mean(axis=1) > 0.5, _growth(target)[0][:, 0], np.nan)
     path = np.where(np.isnan(growth), np.nan, np.nancumsum(growth))
     for width, effect in ((1, 0.18), (7, 0.3)):
         smooth = _centred_mean(path, width)
         change = _other_years(np.append(smooth[ahead:], np.full(ahead, np.nan)) - smooth)
-        yield Feature("season", np.nan_to_num(change), effect, 0.12)
+        yield Feature("season", np.nan_to_num(change), trust * effect, 0.12)
     # A season that came early has less of its rise still to come.
     usual = np.log((target.level * target.seen).sum(axis=0) / target.seen.sum(axis=0) + 0.5)
     height = np.where(np.isnan(growth), np.nan, target.common(target.log - usual)[:, 0])
     gap = _other_years(_centred_mean(height, 5)) - height[:, None]
-    yield Feature("season", np.nan_to_num(gap).clip(-1.5, 1.5), 0.04 * ahead, 0.015 * ahead)
+    yield Feature("season", np.nan_to_num(gap).clip(-1.5, 1.5), trust * 0.04 * ahead, 0.015 * ahead)
 
 
 def _centred_mean(values: np.ndarray, width: int) -> np.ndarray:
@@ -143,11 +148,23 @@ def _signal(target: Levels, other: Levels, lead: float, ahead: int) -> Iterator[
         yield Feature("signal", present * its_common, 0, 0.1 * lasting)
         yield Feature("signal", both * its_own, mean / 2, 0.1 * lasting)
     ratio = other.log - target.log
-    for half_life, effect in ((2, 0.55), (8, 0.28)):
+    for half_life, effect in ((2, 0.4), (8, 0.28)):
         gap = both * (ratio - _recent_mean(ratio, both, half_life)).clip(-1, 1)
         common = target.common(gap, both)
-        yield Feature("signal", common, lead * effect, 0.2)
-        yield Feature("signal", both * (gap - common), lead * effect, 0.2)
+        yield Feature("signal", common, lead * effect, 0.3)
+        yield Feature("signal", both * (gap - common), lead * effect, 0.3)
     # Where the target's counts are few, the signal also tells where their level really is.
-    yield Feature("signal", gap * 20 / (target.level + 20), lead * 0.55, 0.15)
+    yield Feature(
+        "signal", gap * 20 / (target.level + 20) * target.level / (target.level + 1), lead * 0.55, 0.15
+    )
     yield Feature("signal", present * _growth(other, 2)[0], lead * 0.1 * lasting, 0.08 * lasting)
+
+
+def _drift(target: Levels, other: Levels, lead: float, ahead: int) -> Iterator[Feature]:
+    """Of the ratio to a count that is ahead. One that drifts, as under vaccination, will not come back."""
+    lasting, both = _lasting(ahead), target.seen & other.seen
+    ratio = _before(other.log, 2) - target.log
+    drift = both * (_recent_mean(ratio, both, 2) - _recent_mean(ratio, both, 6)).clip(-1, 1)
+    common = target.common(drift, both)
+    yield Feature("signal", common, -lead * 0.2 * lasting, 0.15 * lasting)
+    yield Feature("signal", both * (drift - common), -lead * 0.2 * lasting, 0.15 * lasting)

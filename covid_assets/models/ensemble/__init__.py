@@ -19,7 +19,7 @@ _BLOCK = 32
 
 
 class EnsembleSettings(Section):
-    sharpness: float = Field(4, ge=0, le=100, description="weights follow past score to minus this power")
+    sharpness: float = Field(8, ge=0, le=100, description="weights follow past score to minus this power")
     half_life_weeks: float = Field(8, gt=0, description="how fast old scores are forgotten")
 
 
@@ -29,7 +29,7 @@ class Ensemble(Model):
     settings_type = EnsembleSettings
     # The other signals are for the check of plausibility, to which they can explain a surge.
     uses = frozenset({"cases", "signals", "indicators", "delays"})
-    version = 3
+    version = 4
     batched = True
     warm_starts = False
 
