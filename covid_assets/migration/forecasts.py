@@ -90,7 +90,7 @@ def _export(database: DuckDBPyConnection, day: date, fits: list[Version], total:
         query = f"FROM {name} WHERE model = ? AND forecast_date = ?"
         rows = database.sql(query, params=[total.model, day]).to_arrow_table()
         if name == "total_regions":
-            regions = [TOTAL] * len(rows)
+            regions: list[str | None] = [TOTAL] * len(rows)
         else:
             regions = rows["region"].to_pylist() if "region" in rows.column_names else [None] * len(rows)
         owner = np.array([owners.get(region, fits[0].id) for region in regions])
