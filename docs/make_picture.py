@@ -33,7 +33,7 @@ def main(home: str | None = None) -> None:
         page.clock.set_fixed_time(then)
         page.set_content(html)
         page.wait_for_selector("body[aria-busy=false]", timeout=120_000)
-        bottom = page.evaluate("document.querySelector('.card:has(#regions)').offsetTop")
+        bottom = page.evaluate("document.querySelector('.card:has(#weeks)').offsetTop")
         clip = {"x": 0, "y": 0, "width": WIDTH, "height": bottom}
         page.screenshot(path=Path(__file__).with_name("report.png"), clip=clip, full_page=True)
 

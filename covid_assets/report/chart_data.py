@@ -27,11 +27,13 @@ _ERRORS = "wis, log_wis, rmse7, rmse30, mae7, mae30, rmse7_conf, rmse30_conf"
 _THINNED = "(date <= $week + 30 OR (date - $week) % 3 = 0)"
 _FORECASTS_SHARE = 0.6
 _ONSET_DAYS = 90
-# So that the page costs no more to make in a study's third year than in its second.
-_MOST_WEEKS = 60
+# How many weeks get their forecasts, and their details. A live study makes its page at every update, which
+# must cost little more in its third year than in its third month.
+_MOST_WEEKS, _MOST_LIVE_WEEKS = (60, 60), (20, 6)
 # A block is what the browser unpacks to show one region, and all that is in memory here at once.
 _BLOCK_ROWS = 50_000
 _COUNTS = """
+    CREATE TEMP TABLE latest_counts AS
     SELECT region, signal, date, days, value FROM known_on(DATE '9999-12-31')
     WHERE signal IN (SELECT signal FROM signals WHERE kind = 'count')
 """
@@ -44,6 +46,8 @@ _INDICATORS = """
 class Query(NamedTuple):
     sql: str
     precision: Precision
+    #: A query that has no row if this one has none in any week.
+    source: str = "SELECT 1"
 
 
 def _of_study(table: str, keys: str, values: str) -> Query:
@@ -59,13 +63,14 @@ def _by_place(sql: str, keys: str, precision: Precision) -> Query:
 
 def _of_week(table: str, keys: str, values: str, precision: Precision, where: str = "true") -> Query:
     sql = f"SELECT {keys}, {values} FROM {table} WHERE forecast_date = $week AND {where}"
+    source = f"FROM {table}" if "$" in where else f"FROM {table} WHERE {where}"
     if "region" in keys.split(", "):
-        return _by_place(sql, keys, precision)
-    return Query(f"{sql} ORDER BY {keys}", precision)
+        return _by_place(sql, keys, precision)._replace(source=source)
+    return Query(f"{sql} ORDER BY {keys}", precision, source)
 
 
 STUDY = {
-    "counts": _by_place(_COUNTS, "signal, date", _COUNT),
+    "counts": _by_place("FROM latest_counts", "signal, date", _COUNT),
     "health": Query(query("health"), _SCORE),
     "origins": Query(query("origins"), _SCORE),
     "by_day_ahead": Query(query("errors_by_day_ahead"), _SCORE),
@@ -107,7 +112,9 @@ _OF_DAYS = ("rhythms", "daily", "windows", "cumulative", "by_day_ahead", "valida
 DETAILS = {
     "estimates": _of_week("estimates", "quantity, model, region, date", f"median, {_BANDS}", _CURVE),
     "findings": _by_place(query("findings"), "date, signal, kind, models", _COUNT),
-    "indicators": _by_place(_INDICATORS, "signal, date", Precision(4, 9)),
+    "indicators": _by_place(_INDICATORS, "signal, date", Precision(4, 9))._replace(
+        source="FROM signals WHERE kind = 'indicator'"
+    ),
     "delays": _of_week("reporting_delays", "signal, region, lag_days", "completeness", Precision(3, 3)),
     "onset": _of_week("onset_to_death", "source", "mean_days, cv, as_of, count, warning", _SCORE),
     "weights": _of_week("ensemble_weights", "model, region, member", "weight", _CURVE),
@@ -151,11 +158,14 @@ def chart_data(database: DuckDBPyConnection, room: int) -> dict[str, Any]:
     with reading(database) as own:
         weeks = [week for (week,) in own.sql("SELECT DISTINCT forecast_date FROM fit_status").fetchall()]
         weeks.sort(reverse=True)
+        [(live,)] = own.sql("SELECT live FROM study").fetchall()
+        most, most_detailed = _MOST_LIVE_WEEKS if live else _MOST_WEEKS
+        own.execute(_COUNTS)
         packer = _Packer(own)
         study = packer.tables(STUDY, None)
         room -= _size(study)
-        forecasts = packer.latest_that_fit(FORECASTS, weeks[:_MOST_WEEKS], int(room * _FORECASTS_SHARE))
-        details = packer.details(weeks[: len(forecasts)], room - _size(forecasts))
+        forecasts = packer.latest_that_fit(FORECASTS, weeks[:most], int(room * _FORECASTS_SHARE))
+        details = packer.details(weeks[: min(len(forecasts), most_detailed)], room - _size(forecasts))
         study["onset_curves"] = [pack(_onset_curves(own), _CURVE)]
     shown = {"weeks": len(weeks), "lastPlace": packer.last_place}
     return {"study": study, "forecasts": forecasts, "details": details, **shown}
@@ -187,6 +197,9 @@ class _Packer:
         """By week, its tables. The latest week is there whatever its size."""
         kept: dict[str, Any] = {}
         size = 0
+        queries = {
+            name: it for name, it in queries.items() if self.database.sql(f"{it.source} LIMIT 1").fetchall()
+        }
         for week in weeks:
             # One week is much like the next, so there is no call to pack one that will not fit.
             if kept and size > room:
