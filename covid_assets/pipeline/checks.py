@@ -19,7 +19,7 @@ DATA_CHECKS = {
     "totals_do_not_shrink": "No region's total falls by more than checks.max_shrink_share.",
     "no_backlogs": "No day has more than checks.backlog_factor times the usual count.",
     "snapshots_are_whole": "No snapshot lacks a region or is cut short, unless its feed sets `versions`.",
-    "every_region_reports": "Every region has had a count above zero.",
+    "every_region_reports": "Every region that is large enough to expect 10 has had a count above zero.",
     "no_days_absent": 'No days lack rows amid a steady flow, unless absent says "missing" or "zero".',
     "no_region_renamed": "No region's rows stop just as an unknown name starts.",
     "counts_fit_population": "No region has counted more than its population could give.",
