@@ -29,6 +29,7 @@ data {
 
   int<lower=1, upper=L> anchor;              // the coefficient that is drawn toward the group's rate per head
   row_vector[M] group_level;
+  vector<lower=0>[M] liveliness;             // a factor on the region's own shocks to growth
   real<lower=0> first_growth_sd;
   real<lower=0, upper=1> common_persistence;
   real<lower=0, upper=1> own_persistence;
@@ -95,7 +96,8 @@ model {
   common_growth[1] ~ normal(0, first_growth_sd);
   tail(common_growth, L - 2) - common_persistence * head(common_growth, L - 2) ~ normal(common_push, scale[2]);
   own_growth[1] ~ normal(0, first_growth_sd);
-  to_vector(own_growth[2:(L - 1)] - own_persistence * own_growth[1:(L - 2)] + pull) ~ normal(0, scale[1]);
+  to_vector(diag_post_multiply(own_growth[2:(L - 1)] - own_persistence * own_growth[1:(L - 2)] + pull,
+                               inv(liveliness))) ~ normal(0, scale[1]);
 
   for (k in 1:K) {
     vector[2 * W] own = segment(shared, S + L + 2 + 2 * W * (k - 1), 2 * W);

@@ -6,9 +6,11 @@ import pytest
 from scipy import stats
 
 from covid_assets.delays.kernels import Gamma
-from covid_assets.models.interface import NOWCAST_DAYS
+from covid_assets.models.adaptive import ADAPTIVE
+from covid_assets.models.interface import NOWCAST_DAYS, Context
+from covid_assets.sampling.settings import SamplingSettings
 from covid_assets.simulation import simulate
-from tests.adaptive.cases import covered, fit, known_from, next_week
+from tests.adaptive.cases import SETTINGS, covered, fit, known_from, next_week
 
 
 def test_simulated_truth_is_recovered_and_warm_agrees_with_cold():
@@ -97,3 +99,26 @@ def test_explosive_growth_stays_below_the_population_for_a_year():
     cases = stats.poisson.ppf(0.5, 2 ** ((np.arange(70) - 30) / 3))
     forecast = fit(known_from({"a": np.round(cases / 300)}, {"a": cases}, 2e5, horizon_days=365))
     assert forecast.predicted[:, NOWCAST_DAYS:].sum(axis=1).max() < 2e5
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        np.zeros(140),
+        np.append(np.full(137, np.nan), [3, 0, 5]),
+        np.append(np.zeros(139), 5000),
+        np.append(np.full(100, 1e6), np.zeros(40)),
+        np.tile([0] * 13 + [9000], 10),
+    ],
+    ids=["never any", "three days", "one day of thousands", "millions and then none", "every other week"],
+)
+def test_extreme_counts_beside_a_frozen_signal_give_a_usable_fit(counts):
+    forecast = fit(known_from({"a": counts}, {"a": np.zeros(140)}, 1e8))
+    assert next_week(forecast).mean() <= 7 * np.nanmax(counts) + 50
+
+
+def test_the_time_limit_ends_the_search_and_says_so():
+    context = Context(sampling=SamplingSettings(time_limit_seconds=1e-9))
+    found = ADAPTIVE.fit(known_from({"a": np.full(60, 5)}), SETTINGS, context).diagnostics
+    assert not found.converged
+    assert "time limit" in found.problem

@@ -76,3 +76,13 @@ def test_batches_share_their_common_shocks():
     one = total(1, 7)
     assert np.corrcoef(one, total(2, 7))[0, 1] > 0.7
     assert abs(np.corrcoef(one, total(2, 8))[0, 1]) < 0.2
+
+
+@pytest.mark.parametrize(("days", "share"), [(14, 0.75), (21, 0.9), (28, 0.9)])
+def test_a_surge_in_one_region_is_followed(days, share):
+    mean = np.full((200, 6), 30.0)
+    mean[-days:, 0] *= 2 ** (np.arange(days) / 7)
+    counts = steady(mean, 6)
+    week = next_week(fit(known_from(counts, population=2e7))).mean(axis=0)
+    assert week[0] > share * counts[-7:, 0].sum()
+    assert week[1:].mean() == pytest.approx(210, rel=0.25)

@@ -153,16 +153,19 @@ def _season(change: np.ndarray) -> np.ndarray:
     return summed / (years + 0.5)
 
 
-def liveliness(series: Series) -> float:
-    """The share of the usual shocks to expect: 1, unless the counts have always been nearly steady."""
+def liveliness(series: Series) -> tuple[float, np.ndarray]:
+    """The share of the usual shocks to expect: 1, unless the counts have always been nearly steady.
+
+    That of all regions, and each one's, which is more where it has just begun to move.
+    """
     counts, exposure = series.by_week(series.counts) + 0.5, series.by_week(series.exposure)
     logs = np.log(counts / np.where(exposure > 0, exposure, np.nan))
-    noise = 1 / counts[4:] + 1 / counts[:-4]
-    beyond_noise = ((logs[4:] - logs[:-4]) ** 2 - noise) / _USUAL_MONTH**2
-    weight = ~np.isnan(beyond_noise) / (1 + noise / _USUAL_MONTH**2) ** 2 / (4 * counts.shape[1])
-    return float(
-        np.sqrt(np.clip((np.nansum(weight * beyond_noise) + 0.5) / (weight.sum() + 0.5), _CALMEST**2, 1))
-    )
+    noise = (1 / counts[4:] + 1 / counts[:-4]) / _USUAL_MONTH**2
+    squares = (logs[4:] - logs[:-4]) ** 2 / _USUAL_MONTH**2
+    weight = ~np.isnan(squares) / (1 + noise) ** 2 / (4 * counts.shape[1])
+    usual = np.clip((np.nansum(weight * (squares - noise)) + 0.5) / (weight.sum() + 0.5), _CALMEST**2, 1)
+    lately = np.nan_to_num(squares - 9 * noise)[-4:].max(axis=0)
+    return float(np.sqrt(usual)), np.sqrt(np.clip(lately, usual, 1))
 
 
 def learn_dynamics(past: Past, settings: AdaptiveSettings) -> Dynamics:

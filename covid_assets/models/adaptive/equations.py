@@ -104,7 +104,9 @@ class Equations:
             exposure = signal.weeks.exposure
             offset[:, rows] = signal.base[:, None] + np.log(np.where(exposure > 0, exposure, 1))
             self.count_rows.append(rows)
-        self.widths = self._widths(parts)
+        alike = self._widths(parts)
+        self.widths = Widths(np.tile(alike.fixed, (shape[0], 1)), alike.follows)
+        self.widths.fixed[:, 2:knots] *= inputs.liveliness[1][:, None]
 
     def rows(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values of the regions' rows [region, row], and of the shared residuals."""
@@ -140,7 +142,7 @@ class Equations:
         return point
 
     def log_density(self, log_scales: np.ndarray, point: np.ndarray) -> float:
-        """Less a constant."""
+        """The Stan program's, less a constant."""
         values, shared = self.rows(point)
         mean, sd = np.array(list(self.inputs.scale_priors.values())).T
         normals = [

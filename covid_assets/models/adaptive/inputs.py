@@ -12,8 +12,8 @@ from covid_assets.models.adaptive.dynamics import (
     Dynamics,
     Past,
     habituated,
-    liveliness,
     learn_dynamics,
+    liveliness,
     read_past,
     toll,
 )
@@ -63,6 +63,7 @@ class Signal:
     drift_persistence: float
     #: The day, among `Inputs.days`, in the middle of each week of its drift and swing.
     middles: np.ndarray
+    looseness: float = 1.0
 
     @property
     def name(self) -> str:
@@ -124,9 +125,15 @@ class Inputs:
         return np.where(distance < 0.5, 0.75 - distance**2, np.maximum(1.5 - distance, 0) ** 2 / 2)
 
     @cached_property
+    def liveliness(self) -> tuple[float, np.ndarray]:
+        """The share of the usual shocks to expect, and by region a factor on its own shocks to growth."""
+        usual, own = zip(*(liveliness(signal.series) for signal in self.signals), strict=True)
+        return max(usual), np.max(own, axis=0) / max(usual)
+
+    @cached_property
     def scale_priors(self) -> dict[str, tuple[float, float]]:
         """Mean and standard deviation of the log of each scale, in the program's order."""
-        settings, share = self.settings, max(liveliness(signal.series) for signal in self.signals)
+        settings, share = self.settings, self.liveliness[0]
         medians = {
             "growth_sd": share * settings.growth_sd,
             "common_growth_sd": share * settings.common_growth_sd,
@@ -134,10 +141,11 @@ class Inputs:
         }
         for index, signal in enumerate(self.signals):
             leads = min(index, 1)
+            drift = share * signal.looseness * _DRIFT_FACTOR[leads]
             medians |= {
-                f"drift_sd {signal.name}": share * settings.drift_sd * _DRIFT_FACTOR[leads],
-                f"common_drift_sd {signal.name}": share * settings.common_drift_sd * _DRIFT_FACTOR[leads],
-                f"swing_sd {signal.name}": _SWING_SD[leads],
+                f"drift_sd {signal.name}": drift * settings.drift_sd,
+                f"common_drift_sd {signal.name}": drift * settings.common_drift_sd,
+                f"swing_sd {signal.name}": signal.looseness * _SWING_SD[leads],
                 f"noise {signal.name}": 1.0,
             }
         return {name: (float(np.log(median)), _SCALE_PRIOR_SD) for name, median in medians.items()}
@@ -298,6 +306,7 @@ def prepare(known: Known, regions: list[str], settings: AdaptiveSettings) -> Inp
                 _SWING_PERSISTENCE[1],
                 _LEADER_PERSISTENCE,
                 middles(series, weeks),
+                lead.looseness,
             )
         )
     mobility = smoothed_mobility(known, days, regions)[..., _CONTACT_INDICATORS].mean(axis=-1)
@@ -325,9 +334,9 @@ def _leaders(known: Known, target: Series, regions: list[str]) -> list[tuple[Ser
         series = read_series(known, name, regions, target.days)
         if name in COUNTS and known.target in COUNTS:
             usual = after_onset(known, known.target).mean_days - after_onset(known, name).mean_days
-            belief = Belief(_LEAD_SHARE * usual, 3, 0.9, 0.1)
+            belief = Belief(_LEAD_SHARE * usual, 3, 0.9, 0.1, 0.1)
         else:
-            belief = Belief(3, 10, 0.3, 0.5)
+            belief = Belief(3, 10, 0.3, 0.5, 0.5)
         if _recently_counted(series).any() and (lead := learn_lead(series, target, belief)):
             found.append((series, lead))
     return sorted(found, key=lambda pair: -pair[1].correlation)[:_MOST_LEADERS]

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from covid_assets.models.adaptive.equations import Equations, count_kernel
 from covid_assets.sampling.curvature import Curvature, Normal
@@ -23,6 +23,7 @@ _TOLERANCE, _SCALE_TOLERANCE = 0.1, 0.01
 _LARGEST_STEP, _LARGEST_SCALE_STEP = 2.0, 0.4
 #: A count is taken as noisier until it lies within this many standard deviations of what all others imply.
 _ODD = 3.5
+_SURGE_WEEKS, _FALL_WEEKS = 2, 3
 #: Scales and odd counts are judged from this step on, and odd counts up to the other.
 _FIRST_JUDGED, _LAST_JUDGED = 2, 12
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
@@ -106,7 +107,7 @@ class _Search:
         if number == 1:  # far from a count its curvature vanishes, and the step would overshoot
             information = equations.seen / (1 / (equations.counts + 0.5) + 1 / self.shape)
         pull = np.hstack([-before[:, :split] / self.sd**2, score])
-        weight = np.hstack([np.broadcast_to(self.sd**-2.0, (len(score), split)), information])
+        weight = np.hstack([self.sd**-2.0, information])
 
         slopes = equations.slopes(self.point)
         self.normal = self._normal(slopes, weight)
@@ -129,7 +130,7 @@ class _Search:
         leverage = np.minimum(weight * variance, 1 - 1e-6)
         scale_move = self._move_scales(values, shared, leverage)
         if number <= _LAST_JUDGED:
-            self._widen_odd_counts(values[:, split:], variance[:, split:], leverage[:, split:], information)
+            self._widen_odd_counts(values[:, split:], variance[:, split:], leverage[:, split:])
         return bool(moved < _TOLERANCE and scale_move < _SCALE_TOLERANCE)
 
     def _nodes(self, log_mean: np.ndarray) -> np.ndarray:
@@ -203,9 +204,7 @@ class _Search:
         self.log_scales = self.log_scales + self.last_move
         return float(np.abs(self.last_move).max())
 
-    def _widen_odd_counts(
-        self, log_mean: np.ndarray, variance: np.ndarray, leverage: np.ndarray, information: np.ndarray
-    ) -> None:
+    def _widen_odd_counts(self, log_mean: np.ndarray, variance: np.ndarray, leverage: np.ndarray) -> None:
         """So that one region's oddity moves neither what regions share nor their scales."""
         counts, usual = self.equations.counts, self.equations.noise.fixed
         score = self._count_slopes(log_mean)[0]
@@ -213,8 +212,12 @@ class _Search:
         error = np.log(counts + 0.5) - np.logaddexp(others, np.log(0.5))
         # A high count pulls by its ratio to the mean, and not by the log of that.
         squared = error * np.where(error > 0, np.expm1(error), error)
-        counting = 1 / (np.minimum(counts, np.exp(np.minimum(others, 30))) / 2 + counts / 2 + 0.5)
+        counting = 2 / (np.minimum(counts, np.exp(np.minimum(others, 30))) + counts + 1)
         needed = squared / _ODD**2 - others_variance - counting
+        # Several in a row on the same side are no oddity, but a change that the fit has yet to follow.
+        far = self.equations.seen & (needed > usual**2)
+        for side, weeks in ((1, _SURGE_WEEKS), (-1, _FALL_WEEKS)):
+            needed[ndimage.binary_opening(far & (side * error > 0), np.ones((1, weeks)))] = 0
         self.noise = np.sqrt((self.noise**2 + np.clip(needed / self.factor**2, usual**2, 9)) / 2)
 
 

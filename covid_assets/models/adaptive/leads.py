@@ -13,19 +13,21 @@ _SUM_DAYS, _APART_DAYS, _AS_ONE = 14, 21, 4
 _USUAL_MISFIT = 0.2
 _MEMORY_WEEKS = 52
 _REGION_SD_DAYS = 5.0
-#: A signal is not used if it lags by more than this, or if the target follows less of its changes than this.
-_LONGEST_LAG_DAYS, _LEAST_SLOPE = 4, 0.35
-_LOADING_SD = 0.1
+#: A signal is not used if it lags by more, or if its changes correlate less with the target's.
+_LONGEST_LAG_DAYS, _LEAST_CORRELATION = 4, 0.35
+_CLOSE_CORRELATION, _USUAL_LOADING = 0.9, 0.8
 
 
 @dataclass(frozen=True)
 class Belief:
-    """Normal priors of the lead in days, and of the correlation between the two signals' changes."""
+    #: A signal is not used if it lags by more, or if its changes correlate less with the target's.
 
     lead: float
     lead_sd: float
     correlation: float
     correlation_sd: float
+    #: About 1.
+    loading_sd: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,12 @@ class Lead:
     #: The change in the signal's log for each unit in that of infections.
     loading: float
     correlation: float
+
+    @property
+    def looseness(self) -> float:
+        """The share of the usual drift and swings to expect: less if it leads closely, or moves little."""
+        loose = np.sqrt(np.clip((1 - self.correlation) / (1 - _CLOSE_CORRELATION), 0.1, 1))
+        return float(loose * min(self.loading / _USUAL_LOADING, 1))
 
 
 def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
@@ -64,9 +72,9 @@ def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
     # A signal that swings while the target stands still is evidence too, though it has no correlation.
     evidence, prior = max(both, other_moved / 4, moved / 4), belief.correlation_sd**-2
     correlation = (worth * products[best].sum() + prior * belief.correlation) / (evidence + prior)
-    if lead < -_LONGEST_LAG_DAYS or correlation < _LEAST_SLOPE:
+    if lead < -_LONGEST_LAG_DAYS or correlation < _LEAST_CORRELATION:
         return None
-    loading = np.sqrt((other_moved + _LOADING_SD**-2) / (moved + _LOADING_SD**-2))
+    loading = np.sqrt((other_moved + belief.loading_sd**-2) / (moved + belief.loading_sd**-2))
     return Lead(_mean_lead(misfit / _AS_ONE, lead, _REGION_SD_DAYS), float(loading), float(correlation))
 
 

@@ -106,7 +106,11 @@ def _run_on_growth(parameters: Parameters, common_shocks: np.ndarray, own_shocks
         common, own = inputs.dynamics.step(
             common, own, inputs.telling * excess, inputs.season[len(walk) - 1 :]
         )
-        common, own, habit = common + common_shock, own + own_shock, habituated(habit, habit + excess)
+        common, own, habit = (
+            common + common_shock,
+            own + inputs.liveliness[1] * own_shock,
+            habituated(habit, habit + excess),
+        )
         walk.append(walk[-1] + common + own)
     ceiling = _ceiling(inputs, inputs.target) - inputs.level.astype(np.float32)
     return np.clip(_balanced(np.array(walk, np.float32), inputs.anchor), _LOWEST, ceiling)

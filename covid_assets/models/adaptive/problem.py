@@ -73,6 +73,7 @@ class AdaptiveProblem:
             "noise": self.approximation.noise.ravel()[seen],
             "anchor": inputs.anchor + 1,
             "group_level": inputs.group_level,
+            "liveliness": inputs.liveliness[1],
             "first_growth_sd": FIRST_GROWTH_SD,
             "common_persistence": dynamics.common_persistence,
             "own_persistence": dynamics.own_persistence,
