@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _some(names: list[str]) -> str:
     more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
-    return ", ".join(names[:_SHOWN]) + more
+    return ("; " if "," in "".join(names[:_SHOWN]) else ", ").join(names[:_SHOWN]) + more
 
 
 def _regions(regions: Regions) -> Iterator[str]:

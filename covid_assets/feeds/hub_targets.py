@@ -5,6 +5,7 @@ import json
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from covid_assets.errors import UserError
@@ -71,7 +72,8 @@ def read_hub_targets(table: Table, settings: FeedSettings, regions: Regions | No
             )
         )
     if "target" in cells:
-        sieve.pass_over(sum(column.rows for column in columns) == 0, "of other targets", first=True)
+        wanted = np.logical_or.reduce([np.asarray(column.rows) for column in columns])
+        sieve.pass_over(~wanted, "of other targets", first=True)
     timing = time_rows(table, sieve, settings)
     if is_hub_file(table) and _on_saturdays(timing.date[sieve.kept]):
         timing = _as_published(table, sieve, replace(timing, period=timing.period or "week_ending"), settings)
@@ -143,7 +145,9 @@ def _targets(table: Table, cells: pd.DataFrame, settings: FeedSettings) -> dict[
         if signal and (settings.signal in (None, signal) or signal in table.indicators):
             found.setdefault(signal, []).append(_describe(text, settings))
     wanted = [*table.indicators, *(name.removeprefix(CUMULATIVE) for name in table.unmatched)]
-    if lacking := [name for name in wanted if name not in found] or ([] if found else [settings.signal]):
+    if lacking := [name for name in wanted if name not in found] or (
+        [] if found else [settings.signal or ""]
+    ):
         what = lacking[0] or table.subject or " or ".join(table.signals)
         ours = lacking[0] or (table.subject.target if table.subject else "deaths")
         listed = ", ".join(map(repr, list(written.values())[:10]))

@@ -36,7 +36,7 @@ def read_numbers(
 ) -> pd.DataFrame:
     """The fields as floats; NaN where a cell is not a number. `whole` says that they are counts, and
     `percent` that a percent sign is to be dropped."""
-    columns = [cells[field] for field in fields]
+    columns = [cells[field].cat.remove_unused_categories() for field in fields]
     if percent:
         columns = [per_text(c, lambda text: text.rstrip(" %"), "category").rename(c.name) for c in columns]
     mark = table.settings.decimal or _decimal_mark(table, columns, whole)

@@ -89,7 +89,7 @@ def read_region_columns(table: Table, settings: FeedSettings, regions: Regions |
             **{name: grid[name].to_numpy() for name in grid},
         )
         rows = rows.reset_index(drop=True)
-        if regions is None and len(own) > 2:
+        if regions is None and len(own) > 2 and len(rows):
             rows = _without_the_sum(table, rows)
         rows = rows if signal == lone else add_up(rows)
         measured.append(Measured(signal, rows, said, period=timing.period, indicator=signal == lone))

@@ -129,6 +129,12 @@ def test_a_column_for_each_region(tmp_path):
     assert (listed(data), reasons(data), len(data.hidden)) == ([10, 4, 13, None], {4: "impossible date"}, 1)
 
 
+@pytest.mark.parametrize("content", ["date;A;B\nsoon;1;1.200\n", "date;A;B;C\nsoon;1;2;3\n"])
+def test_region_columns_with_no_usable_row(content, tmp_path):
+    with pytest.raises(UserError, match="none of its 1 rows"):
+        read(tmp_path, content, name="new_deaths.csv")
+
+
 def test_headers_may_name_a_region_and_a_signal(tmp_path):
     content = "date,New York_cases,deaths_New York\n2021-03-01,10,4\n"
     data = read(tmp_path, content, regions_of(tmp_path, "New York"), cumulative=False)
