@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from covid_assets.errors import UserError
-from covid_assets.feeds.dates import DATE_TYPE
+from covid_assets.feeds.dates import DATE_TYPE, parse_date
 from covid_assets.feeds.names import fold, is_missing, is_total
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.table import Table, per_text
@@ -31,6 +31,7 @@ _CALENDARS = {
     "iso": re.compile(r"iso|(?<![a-z])kw(?![a-z])|woche"),
 }
 _MONTHS_IN_A_YEAR = 12
+_ENOUGH_TO_TELL = 20
 
 
 def parse_week(text: str) -> tuple[int, int] | None:
@@ -53,6 +54,9 @@ def first_day(year: int, week: int, calendar: str) -> date | None:
 def week_starts(table: Table, cells: pd.DataFrame, settings: FeedSettings) -> pd.Series | None:
     """The first day of each row's week, if the `date` cells number weeks."""
     column = cells["date"]
+    first = column.cat.categories[:_ENOUGH_TO_TELL].tolist()
+    if _most(first, [text for text in first if parse_date(text, "dmy") or parse_date(text, "mdy")]):
+        return None
     header = table.header[table.fields["date"]] if table.has("date") else ""
     said = bool(settings.calendar) or (table.has("week") and table.fields["week"] == table.fields.get("date"))
     texts = [text for text in column.cat.categories if not is_missing(text) and not is_total(text)]
