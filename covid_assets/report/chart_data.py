@@ -215,7 +215,7 @@ class _Packer:
     def details(self, weeks: Sequence[date], room: int) -> dict[str, Any]:
         kept = self.latest_that_fit(DETAILS, weeks, room)
         if len(kept) == 1:
-            self._trim(*kept.values(), room)
+            self._trim(kept[weeks[0].isoformat()], room)
         return kept
 
     def _trim(self, tables: dict[str, Any], room: int) -> None:

@@ -47,7 +47,7 @@ def _cautions(lead: Headline) -> dict[str, str]:
 
 
 def _regions(lead: Headline) -> Iterator[Row]:
-    spans = next((row["windows"] for row in lead.outlook if row["windows"]), [])
+    spans: list[Row] = next((row["windows"] for row in lead.outlook if row["windows"]), [])
     cautions, without_trend = _cautions(lead), lead.without_trend
     for row in lead.outlook:
         region, windows = row["region"], {window["key"]: window for window in row["windows"]}

@@ -85,7 +85,9 @@ def _about_age(study: Row, headline: Headline, checks: Sequence[Row]) -> Iterato
 
 def _about_checks(headline: Headline, checks: Sequence[Row]) -> Iterator[Notice]:
     """Failed checks, unless all that they found is routine or far from the forecast date."""
-    grave, mild, names = [], [], headline.names
+    grave: list[str] = []
+    mild: list[str] = []
+    names = headline.names
     for check in checks:
         if check["passed"] or check["name"] in ("fresh", *ROUTINE_CHECKS):
             continue
@@ -155,7 +157,8 @@ def _about_regions(headline: Headline) -> Iterator[Notice]:
             f"the total lacks {chance(people / total['population'])} of the population."
         )
         yield Notice("alert", "left-out", title, _lines(headline, left_out))
-    flagged, faulty = {}, {}
+    flagged: dict[str, str] = {}
+    faulty: dict[str, str] = {}
     for region, remarks in headline.remarks.items():
         # A region's first remark from each source is its latest.
         said = {it["source"]: remark(it, headline.target) for it in reversed(remarks) if it["serious"]}
