@@ -5,9 +5,12 @@
 
 import logging
 import sys
+import time
+from typing import Any
 
 import dagster as dg
 import uvicorn
+from dagster._core.definitions.partitions.utils.time_window import TimeWindowCursor
 from dagster._core.workspace.context import WorkspaceProcessContext
 from dagster._core.workspace.load_target import WorkspaceFileTarget
 from dagster_webserver import cli
@@ -36,8 +39,29 @@ def routes(home: Home) -> list[Route]:
     return [Route("/", lambda _: RedirectResponse(GRAPH_PATH)), Route(REPORT_PATH, report)]
 
 
+def list_weeks_from_their_end() -> None:
+    """Dagster 1.13 counts the latest partitions back from today, even past their definition's end.
+
+    The plots over partitions of a study that ended years ago would be empty.
+    """
+    paged = dg.TimeWindowPartitionsDefinition.get_paginated_partition_keys
+
+    def from_the_end(weeks: Any, context: Any, limit: int, ascending: bool, cursor: str | None = None) -> Any:
+        if not (ascending or cursor) and weeks.end and weeks.end.timestamp() < time.time():
+            start = TimeWindowCursor(
+                start_timestamp=int(weeks.start.timestamp()),
+                end_timestamp=int(weeks.end.timestamp()),
+                offset_partition_count=weeks.end_offset,
+            )
+            cursor = str(start)
+        return paged(weeks, context, limit, ascending, cursor)
+
+    dg.TimeWindowPartitionsDefinition.get_paginated_partition_keys = from_the_end  # type: ignore
+
+
 def serve(workspace: str, host: str, port: int) -> None:
     logging.basicConfig(level=logging.WARNING)
+    list_weeks_from_their_end()
     with dg.DagsterInstance.get() as instance:
         instance.optimize_for_webserver(
             cli.DEFAULT_DB_STATEMENT_TIMEOUT, cli.DEFAULT_POOL_RECYCLE, cli.DEFAULT_POOL_MAX_OVERFLOW

@@ -30,7 +30,7 @@ UI_LOCK = "ui"
 
 # Also the code location's name, by which Dagster remembers which sensors a user has switched.
 _MODULE = "covid_assets.defs.definitions"
-_WATCH_SECONDS, _STOP_SECONDS = 1, 20
+_WATCH_SECONDS, _STOP_SECONDS = 1, 10
 # With every core sampling, Dagster's own limits on starting a run, and on silence, are too short.
 _PATIENCE = {"DAGSTER_GRPC_TIMEOUT_SECONDS": "300", "DAGSTER_GRPC_PROXY_HEARTBEAT_TTL_SECONDS": "120"}
 _RELOAD = "mutation { reloadWorkspace { __typename } }"

@@ -1,10 +1,14 @@
 """Dagster's UI in a real browser."""
 
+import requests
 from playwright.sync_api import expect
 
 from covid_assets.defs.instance import open_instance
 from tests.studies import FIRST, PATIENCE_SECONDS, wait_for
 
+# How the UI asks which partitions to plot.
+PLOTTED = """{ assetNodeOrError(assetKey: {path: ["reporting_delays"]}) { ... on AssetNode {
+  partitionKeyConnection(limit: 120, ascending: false) { results } } } }"""
 STEPS = ("raw_feeds", "snapshots", "reporting_delays", "relay", "scores", "report")
 
 
@@ -42,6 +46,10 @@ def test_the_ui_opens_on_the_graph_shows_what_run_did_and_a_backfill_from_it_goe
         page.wait_for_function("document.querySelector('[role=dialog] img')?.naturalWidth > 500")
         link = page.locator('a[href="/report"]').first.evaluate("link => link.href")
         assert page.request.get(link).text() == weekly.home.report.read_text(encoding="utf-8")
+
+        latest = requests.post(f"{url}/graphql", json={"query": PLOTTED}, timeout=PATIENCE_SECONDS).json()
+        weeks = latest["data"]["assetNodeOrError"]["partitionKeyConnection"]["results"]
+        assert weeks == [str(weekly.week(week)) for week in (2, 1, 0)]
 
         page.goto(f"{url}/runs")
         shows(page, "make_fits")
