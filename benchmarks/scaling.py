@@ -41,7 +41,8 @@ def measure(name: str, days: int, regions: int, gradient_only: bool) -> dict[str
     batches = np.array_split(range(regions), -(-regions // BATCH_REGIONS) if model.batched else 1)
     seconds, fits = 0.0, []
     for seed, batch in enumerate(batches, start=1):
-        outbreak, settings = simulate(len(batch), days, seed), model.settings_type()
+        settings: Any = model.settings_type()
+        outbreak = simulate(len(batch), days, seed)
         known = outbreak.known(outbreak.deaths.index[-1].date())
         if isinstance(model, renewal.Renewal):
             names = [
@@ -77,7 +78,8 @@ def against_nuts(path: Path, regions: int, weeks: int) -> pd.DataFrame:
             known = replace(Week(study, home, snapshots, day).known(names, ADAPTIVE.inputs), horizon_days=28)
             for method in ("laplace", "nuts"):
                 began = time.process_time()
-                forecast = ADAPTIVE.fit(known, AdaptiveSettings(method=method), Context(engine="embedded"))
+                settings = AdaptiveSettings.model_validate({"method": method})
+                forecast = ADAPTIVE.fit(known, settings, Context(engine="embedded"))
                 cost = {"CPU s": time.process_time() - began, "converged": forecast.diagnostics.converged}
                 rows.append({"week": day, "method": method} | scored(forecast, truth) | cost)
                 print(rows[-1], flush=True)

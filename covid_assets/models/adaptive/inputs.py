@@ -242,7 +242,7 @@ def _slices(sizes: dict[str, int]) -> dict[str, slice]:
 
 
 def _recently_counted(series: Series) -> np.ndarray:
-    return in_weeks(series, _STALE_WEEKS + 1, 7 * (_STALE_WEEKS + 1)).exposure.any(axis=1)
+    return np.any(in_weeks(series, _STALE_WEEKS + 1, 7 * (_STALE_WEEKS + 1)).exposure > 0, axis=1)
 
 
 def _calendar(known: Known, least_days: int) -> pd.DatetimeIndex:
