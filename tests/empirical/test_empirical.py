@@ -90,7 +90,7 @@ def test_steady_counts_give_a_steady_forecast_at_any_level(daily):
     )
     forecast = fit(known)
     assert forecast.expected[:, NOWCAST_DAYS:].mean() == pytest.approx(daily, rel=0.06 + 0.01 / daily)
-    assert np.median(forecast.estimates["rt"].draws) == pytest.approx(1, abs=0.03)
+    assert forecast.estimates["rt"].draws.mean() == pytest.approx(1, abs=0.03)
     assert (forecast.predicted[:, :NOWCAST_DAYS] == known.counts.iloc[-NOWCAST_DAYS:].to_numpy()).all()
 
 

@@ -140,12 +140,19 @@ def test_weight_moves_to_the_better_member_as_evidence_grows():
     assert shares[1] > 0.6
 
 
+@pytest.mark.parametrize(("days", "share"), [(60, 1 / 4), (365, 1 / 2), (2000, 2.5 / 3.5)])
+def test_a_learner_starts_with_more_weight_the_longer_the_history(days, share):
+    known = make_known({"a": 10, "b": 10}, days=days, members={"x": at(10), "y": at(12)})
+    forecast = Ensemble("mix", {"x": 1, "y": 1}, learners=["y"]).fit(known, EnsembleSettings(), Context())
+    assert forecast.expected.mean() == pytest.approx(10 + 2 * share)
+
+
 def test_intervals_widen_after_misses_and_narrow_after_needless_width():
     members = {"x": uncertain(10, 0.2, 1)}
     plain, missed, exact = (
         np.log(week(combine(members, **fields)[0])).std() for fields in ({}, record(5, x=15), record(5, x=10))
     )
-    assert exact < 0.9 * plain < 1.2 * plain < missed
+    assert exact < 0.9 * plain < 1.1 * plain < missed
 
 
 def test_a_week_that_is_still_filling_in_earns_no_weight():

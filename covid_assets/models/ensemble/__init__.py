@@ -1,6 +1,6 @@
 """`ensemble`: its members' quantiles averaged, with weights and a spread earned by the scores then known."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,8 @@ from covid_assets.section import Section
 
 # Regions that are averaged at a time, which bounds the memory that sorting takes.
 _BLOCK = 32
+# The least and the most history that a learner is credited with.
+_YEARS = (1 / 3, 2.5)
 
 
 class EnsembleSettings(Section):
@@ -29,20 +31,26 @@ class Ensemble(Model):
     settings_type = EnsembleSettings
     # The other signals are for the check of plausibility, to which they can explain a surge.
     uses = frozenset({"cases", "signals", "indicators", "delays"})
-    version = 4
+    version = 5
     batched = True
     warm_starts = False
 
-    def __init__(self, name: str, prior_weights: Mapping[str, float]) -> None:
-        """`prior_weights` names the members, and weighs them until they have scores."""
+    def __init__(self, name: str, prior_weights: Mapping[str, float], learners: Collection[str] = ()) -> None:
+        """`prior_weights` names the members, and weighs them until they have scores.
+
+        The weight of one of the `learners` is for each year of history that it has to learn from.
+        """
         if not prior_weights or min(prior_weights.values()) <= 0:
             raise ValueError("an ensemble needs members, each with a positive weight")
         self.name = name
         self.members = tuple(prior_weights)
         self._prior = pd.Series(prior_weights, dtype=float)
+        self._learners = list(learners)
 
     def fit(self, known: Known, settings: EnsembleSettings, context: Context) -> Forecast:
-        earned, factor = self._prior[self._prior.index.isin(list(known.members))], 1.0
+        years = np.clip(known.counts.notna().any(axis=1).sum() / 365, *_YEARS)
+        prior = self._prior * np.where(self._prior.index.isin(self._learners), years, 1)
+        earned, factor = prior[prior.index.isin(list(known.members))], 1.0
         if (scores := settled_scores(known, earned.index, settings.half_life_weeks)) is not None:
             earned = earned * merit(scores, settings.sharpness).reindex(earned.index, fill_value=1.0)
             if known.past_quantiles is not None:
@@ -122,9 +130,10 @@ ENSEMBLE = Ensemble(
     "ensemble",
     {
         "adaptive": 10,
-        "empirical": 10,
+        "empirical": 8,
         **dict.fromkeys(("base", "base-ron", "base-rnn", "base-ror", "base-rnr"), 1 / 5),
         "baseline": 0.5,
         "flat": 1,
     },
+    learners=["empirical"],
 )

@@ -53,15 +53,17 @@ def stretch(scores: pd.DataFrame, quantiles: pd.DataFrame, weights: pd.Series) -
     observed, recency = (np.bincount(target, weight * scores[name]) for name in ("observed", "recency"))
 
     middle = logs[:, [len(levels) // 2]]
-    error, spread = np.log(observed.clip(min=0) + FEW)[:, None] - middle, logs - middle
+    outcome, spread = (observed.clip(min=0) + FEW)[:, None] / np.exp(middle), logs - middle
     # Large counts matter more, but must not decide alone.
-    recency = recency * np.exp(middle[:, 0] / 2)
-    misses = (error - factor * spread for factor in _STRETCHES)
+    recency = recency * np.exp(0.4 * middle[:, 0])
+    misses = (outcome - np.exp(factor * spread) for factor in _STRETCHES)
     losses = np.array([recency @ (miss * (levels - (miss < 0))).sum(axis=1) for miss in misses])
     if np.ptp(losses) <= 1e-9:
         return 1.0
     weeks = scores["week_ending"].nunique()
-    return float(_STRETCHES[losses.argmin()] ** (weeks / (weeks + _SPREAD_EVIDENCE_WEEKS)))
+    best = _STRETCHES[losses.argmin()]
+    # Members widen by themselves after a miss, so only half of that correction is still needed.
+    return float(best ** (weeks / (weeks + _SPREAD_EVIDENCE_WEEKS) / (2 if best > 1 else 1)))
 
 
 def _days_to_settle(known: Known) -> int:
