@@ -9,6 +9,7 @@ It needs the standard library alone.
 import argparse
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -23,6 +24,8 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 PATIENCE_SECONDS = 600
 #: The demo's last forecast date: one week is enough here.
 WEEK = "2020-07-13"
+CDC = CHECKOUT.parent / "shared" / "data" / "cdc-hub"
+CDC_WEEK = ("2025-08-17", "2025-08-23")
 
 
 class Installation:
@@ -60,6 +63,19 @@ class Installation:
         for part in ("Simulated data.", 'id="total-7"', "plotly.js v", "startCharts()"):
             expect(part in page, f"the report lacks {part}")
         self.serve(home)
+
+    def submit(self) -> None:
+        """The README's steps, on the CDC's files. One week is enough here."""
+        self.run("covid-assets", "init", CDC / "time-series.parquet", CDC / "locations.csv")
+        self.run("covid-assets", "check", "study.toml")
+        self.run("covid-assets", "run", "study.toml", "--from", CDC_WEEK[0], "--to", CDC_WEEK[1])
+        self.run("covid-assets", "sql", "study.toml", "FROM outlook")
+        self.run("covid-assets", "export", "study.toml", "--hub", CDC / "covid-tasks.json", "--team", "team")
+        [path] = self.folder.glob(".covid-assets/submissions/model-output/team-ensemble/*.csv")
+        check = "import sys, pathlib, rules; rules.assert_valid(*map(pathlib.Path, sys.argv[1:]))"
+        shutil.copy(CHECKOUT / "tests" / "hubverse" / "rules.py", self.folder)
+        self.run("python", "-c", check, path, CDC / "covid-tasks.json")
+        expect(",US," in path.read_text(), "the submission lacks the national forecast")
 
     def serve(self, home: str) -> None:
         with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -117,6 +133,10 @@ def main() -> None:
             [source] = map(str, user.folder.glob("*.whl"))
         user.pip("install", "--no-compile", "--constraint", CHECKOUT / "constraints.txt", source)
         user.use("home", "adaptive")
+        if CDC.exists():
+            user.submit()
+        else:
+            print("The CDC hub's files are not here, so the README's steps on them were not tried.")
 
 
 if __name__ == "__main__":

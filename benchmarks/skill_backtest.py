@@ -16,6 +16,7 @@ from covid_assets.pipeline.ingest import ingest
 from covid_assets.pipeline.members import with_record
 from covid_assets.pipeline.project import Project
 from covid_assets.reporting import guard
+from covid_assets.sources import Feed
 from covid_assets.store.digests import code_digest, digest
 from covid_assets.store.fits import FitKey
 from covid_assets.store.home import Home
@@ -39,6 +40,8 @@ class Kept:
 class Backtest:
     def __init__(self, study_file: Path, folder: Path, *, indicators: bool = True) -> None:
         study, home = load_study(study_file), Home.at(folder / "home")
+        if (study_file.parent / "peers").exists() and not any("peers" in feed.path for feed in study.feeds):
+            study = study.model_copy(update={"feeds": [*study.feeds, Feed(path="peers/*")]})
         with home.lock("skill"):
             self.project = Project(study, home, ingest(study, home))
         self._withheld = frozenset() if indicators else frozenset({"indicators"})

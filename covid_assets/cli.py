@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from covid_assets.errors import UserError
 
@@ -36,6 +36,22 @@ class _Parser(argparse.ArgumentParser):
         raise UserError(f"{message} (see {self.prog} --help)")
 
 
+class _Command(_Parser):
+    """Options may stand between the positional arguments, as in `sql STUDY --csv QUERY`."""
+
+    _parsing = False
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # Some Pythons' intermixed parsing calls this method in turn.
+        if self._parsing:
+            return super().parse_known_args(args, namespace)
+        self._parsing = True
+        try:
+            return self.parse_known_intermixed_args(args, namespace)
+        finally:
+            self._parsing = False
+
+
 def build_parser() -> argparse.ArgumentParser:
     home_help = "the folder for all state (default: $COVID_ASSETS_HOME, or .covid-assets)"
     parser = _Parser(
@@ -44,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('covid-assets')}")
     parser.add_argument("--home", metavar="DIR", help=home_help)
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, parser_class=_Command)
     for name, summary in COMMANDS.items():
         module = import_module(f"covid_assets.commands.{name.replace('-', '_')}")
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")

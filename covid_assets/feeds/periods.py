@@ -12,36 +12,34 @@ _MOVED = 2
 
 
 def check_not_weekly(table: Table, rows: pd.DataFrame, signal: str) -> None:
-    rows = rows[rows["days"] == 1]
-    rows = rows.assign(value=rows["value"].fillna(rows["high"])).dropna(subset="value")
-    reports = rows[rows["value"] != 0]
-    by_region = reports.assign(weekday=reports["date"].dt.day_of_week).groupby("region", observed=True)
-    shape = by_region.agg(
-        weekdays=("weekday", "nunique"), weeks=("date", "size"), typical=("value", "median")
-    )
-    weekly = shape.index[(shape["weekdays"] == 1) & (shape["weeks"] >= 4) & (shape["typical"] >= 3)]
-    only_weekly_rows = rows["date"].nunique() >= 3 and rows["date"].dt.day_of_week.nunique() == 1
-    only_weekly_reports = (
-        reports["date"].nunique() >= 2
-        and reports["date"].dt.day_of_week.nunique() == 1
-        and reports["value"].mean() >= 7
-    )
+    """Of one snapshot's rows, in order of region and date."""
+    value = rows["value"].fillna(rows["high"]).to_numpy(float)
+    daily = (rows["days"].to_numpy() == 1) & ~np.isnan(value)
+    day = rows["date"].to_numpy("datetime64[D]").astype(int)
+    reported = daily & (value != 0)
+    region, names = pd.factorize(rows["region"][reported])
+    row_days, day, value = np.unique(day[daily]), day[reported], value[reported]
+    report_days, starts = np.unique(day), np.flatnonzero(np.diff(region)) + 1
+    by_region = list(zip(names, np.split(day, starts), np.split(value, starts), strict=False))
+
+    weekly = [name for name, days, own in by_region if _on_one_weekday(days, 4) and np.median(own) >= 3]
+    only_weekly_reports = _on_one_weekday(report_days, 2) and value.mean() >= 7
     # A holiday may move a report, so a long series need not keep to its weekday without fail.
-    gaps = (
-        pd.Series(np.sort(reports["date"].unique())).diff().dt.days.dropna() if len(reports) else pd.Series()
-    )
+    gaps = np.diff(report_days)
     mostly_weekly = len(gaps) >= 5 and (gaps == _WEEK).mean() >= 0.6 and gaps.min() >= 4
-    if len(weekly) or only_weekly_rows or only_weekly_reports or mostly_weekly:
-        where = f" in {weekly[0]!r}" if 0 < len(weekly) < len(shape) else ""
+    if weekly or _on_one_weekday(row_days, 3) or only_weekly_reports or mostly_weekly:
+        where = f" in {weekly[0]!r}" if 0 < len(weekly) < len(names) else ""
         raise UserError(
             f"{table.name}: {signal}{where} come once a week, so they look like weekly totals. Set "
             'period = "week_ending" if a date is the last day of its week, period = "week_starting" if it '
             'is the first, or period = "day" if they are daily counts.'
         )
-    latest = reports.groupby("region", observed=True).tail(5).groupby("region", observed=True)["date"]
-    recent = (latest.diff().dt.days == _WEEK).groupby(reports["region"], observed=True).sum() == 4
-    for region in recent.index[recent.astype(bool)][:10]:
-        table.notes.append(f"The latest {signal} in {region!r} come once a week; see `period`.")
+    lately = [name for name, days, _ in by_region if (np.diff(days[-5:]) == _WEEK).sum() == 4]
+    table.notes += [f"The latest {signal} in {name!r} come once a week; see `period`." for name in lately[:10]]
+
+
+def _on_one_weekday(days: np.ndarray, at_least: int) -> bool:
+    return len(days) >= at_least and not (np.diff(days) % _WEEK).any()
 
 
 def weekly_reports(rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import jinja2
 from duckdb import DuckDBPyConnection
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from covid_assets.report import wording
@@ -50,6 +51,22 @@ _FILTERS = (
     "sentence",
     "rhythm",
 )
+
+
+class _Compiled(jinja2.BytecodeCache):
+    """Compiling the templates takes longer than filling them, so a process does it once."""
+
+    def __init__(self) -> None:
+        self._code: dict[str, bytes] = {}
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(self._code.get(bucket.key, b""))
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        self._code[bucket.key] = bucket.bytecode_to_string()
+
+
+_COMPILED = _Compiled()
 
 
 @dataclass(frozen=True)
@@ -139,6 +156,7 @@ def _sketch(weeks: list[Row]) -> Markup:
 def _templates(lead: Headline) -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_PAGE),
+        bytecode_cache=_COMPILED,
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -65,7 +65,8 @@ def test_old_data_and_an_unconverged_fit_are_flagged(bench):
     bench.make([FIRST])
     assert failed(check_data(bench.study, bench.ingest()))["fresh"]["age_days"] == "23"
     found = failed(check_fit(bench.study, bench.project().done(FitKey("relay", FIRST, "all"))))
-    assert list(found) == ["converged", "data_are_fresh"]
+    assert list(found) == ["converged", "plausible", "data_are_fresh"]
+    assert found["plausible"]["flag"] == "old counts"
     assert (found["converged"]["max_rhat"], found["data_are_fresh"]["age_days"]) == ("1.7", "9")
 
 

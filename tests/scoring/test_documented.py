@@ -82,7 +82,7 @@ def test_an_ensemble_starts_from_its_prior_weights_then_follows_the_scores(home)
 def test_the_commands_on_the_scoring_page(home, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for command in blocks("scoring.md", "sh"):
-        assert main([*shlex.split(command)[1:], "--home", str(home.root)]) == 0
+        assert main([*shlex.split(command, comments=True)[1:], "--home", str(home.root)]) == 0
     assert "average" in capsys.readouterr().out
     assert len(list(tmp_path.glob("hub/model-output/my_department-*/*.csv"))) == 9
 
