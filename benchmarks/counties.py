@@ -33,7 +33,8 @@ def main() -> None:
     print(f"report.html: {(args.home / 'report.html').stat().st_size / 1e6:.1f} MB")
     with open_read_only(args.home / "covid.duckdb") as database:
         database.sql(
-            "SELECT model, sum(cpu_seconds) AS fit_seconds, sum(regions_fitted) AS regions, any_value(wis) AS wis "
+            "SELECT model, sum(cpu_seconds) AS fit_seconds, sum(regions_fitted) AS regions, "
+            "any_value(wis) AS wis "
             "FROM fits JOIN leaderboard USING (model) GROUP BY model ORDER BY wis"
         ).show()
 

@@ -68,7 +68,7 @@ class Study(StudyFile):
             return {name: [name] for name in regions.index}
         else:
             pooled = {str(group): rows for group, rows in regions.groupby("group")}
-        scopes = {}
+        scopes: dict[str, list[str]] = {}
         for name, rows in pooled.items():
             scopes |= _batches(name, rows) if model.batched else {name: list(rows.index)}
         return scopes

@@ -176,7 +176,7 @@ def _fit_requests(context: dg.SensorEvaluationContext, site: Site, scopes: Mappi
 
     together = sharing_scopes(scopes)
     ready = [key for key in plan.ready(project, unfinished) if can_start(key) and not project.find(key)]
-    requests = []
+    requests: list[dg.RunRequest | None] = []
     for keys in plan.groups(project, unfinished, ready, is_quick):
         shared = _shared_request(instance, project, keys) if len(keys) > 1 else None
         requests += (

@@ -81,7 +81,7 @@ def serve(
                 meanwhile(url)
 
 
-def _answers(method: str, url: str, body: object = None) -> bool:
+def _answers(method: str, url: str, body: dict[str, str] | None = None) -> bool:
     with suppress(requests.RequestException), requests.Session() as session:
         session.trust_env = False
         return session.request(method, url, json=body, timeout=120).ok

@@ -76,7 +76,7 @@ def _record_fit(context: dg.OpExecutionContext, project: Project, fit: StoredFit
     )
     for check in result.check_results:
         context.log_event(
-            dg.AssetCheckEvaluation(
+            dg.AssetCheckEvaluation(  # type: ignore[arg-type]  # It is accepted, but not in the signature.
                 asset,
                 str(check.check_name),
                 check.passed,

@@ -35,7 +35,9 @@ def check_not_weekly(table: Table, rows: pd.DataFrame, signal: str) -> None:
             'is the first, or period = "day" if they are daily counts.'
         )
     lately = [name for name, days, _ in by_region if (np.diff(days[-5:]) == _WEEK).sum() == 4]
-    table.notes += [f"The latest {signal} in {name!r} come once a week; see `period`." for name in lately[:10]]
+    table.notes += [
+        f"The latest {signal} in {name!r} come once a week; see `period`." for name in lately[:10]
+    ]
 
 
 def _on_one_weekday(days: np.ndarray, at_least: int) -> bool:

@@ -146,7 +146,7 @@ def _weekly_draws(
         if not fit or not (kept := fit.arrays("draws")):
             return None
         for end in ends:
-            before = (np.datetime64(end) - kept["days"]).astype(int)
+            before = (np.array(end, "datetime64[D]") - kept["days"]).astype(int)
             totals = kept["predicted"][:, (before >= 0) & (before < 7)].sum(axis=1, dtype=float)
             draws |= {(str(region), end): own for region, own in zip(kept["regions"], totals.T, strict=True)}
             draws[TOTAL, end] = draws.get((TOTAL, end), 0) + totals.sum(axis=1)

@@ -100,7 +100,7 @@ class SeriesWriter:
                 else:
                     state = state or (self._earlier_state(last) if last.get("dates") else None)
                     state, dates = self._snapshot(state, claimants[: position + 1]), [as_of]
-                stamp = self._stamp(state and state.digest(), self._totals and self._totals.digest())
+                stamp = self._stamp(*(grid.digest() if grid else None for grid in (state, self._totals)))
                 last = {"state": stamp, "dates": dates, "span": state and [state.span.start, state.span.stop]}
             steps[key] = last
         self._rows["series_regions"].append(

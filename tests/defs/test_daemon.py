@@ -40,7 +40,8 @@ def test_dropped_files_are_fitted_in_order_across_a_restart_and_a_correction_ref
         wait_for(lambda: web.posts, "the webhook")
         assert f"fit_relay all|{bench.week(1)}" in [post["what"] for post in web.posts]
 
-        bench.publish_week(1, extra=3)
+        header, (day, region, cases, deaths), *rest = bench.counts(bench.week(1))
+        bench.write(f"counts/{bench.week(1)}.csv", [header, (day, region, cases, deaths + 1), *rest])
         after = wait_for(lambda: len(now := fits()) == 3 and now != before and now, "the correction")
         assert bench.labels("end") == [*labels, labels[1]]
         assert (after[0], after[1][:2], after[2]) == (before[0], before[1][:2], before[2])

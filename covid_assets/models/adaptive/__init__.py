@@ -15,6 +15,9 @@ from covid_assets.models.adaptive.settings import AdaptiveSettings
 from covid_assets.models.interface import DRAWS, Context, Diagnostics, Forecast, Known, Model
 from covid_assets.models.nowcast import weekly_nowcast
 from covid_assets.models.sampled import diagnostics, forecast_draws, sample_posterior
+from covid_assets.sampling.diagnostics import Health
+
+_REGIONS_MEASURED = 4
 
 
 class Adaptive(Model):
@@ -50,7 +53,8 @@ class Adaptive(Model):
             )
             draws, health = forecast_draws(posterior, rng), diagnostics(posterior)
         else:
-            draws, health = found.draws(DRAWS, fit_rng, rng), _diagnostics(found)
+            draws = found.draws(DRAWS, fit_rng, rng)
+            health = _diagnostics(found, draws["theta"])
 
         parameters, days = Parameters(inputs, draws), known.forecast_days
         fitted = paths(parameters, path_rng, rng)
@@ -70,15 +74,17 @@ class Adaptive(Model):
         )
 
 
-def _diagnostics(found: laplace.Approximation) -> Diagnostics:
-    """The sampler's figures are those of independent draws, so only `converged` says anything of the fit."""
+def _diagnostics(found: laplace.Approximation, theta: np.ndarray) -> Diagnostics:
+    """The draws are independent, so their R-hat and ESS say nothing of the fit. Only `converged` does."""
+    chains = theta[:, -1, :_REGIONS_MEASURED].reshape(4, DRAWS // 4, -1).astype(float)
+    health = Health.of(chains, chains, np.zeros(DRAWS, bool))
     return Diagnostics(
         engine="numpy",
         converged=found.problem is None,
-        max_rhat=1.0,
-        min_ess_bulk=DRAWS,
-        min_ess_tail=DRAWS,
-        divergences=0,
+        max_rhat=health.max_rhat,
+        min_ess_bulk=health.min_ess_bulk,
+        min_ess_tail=health.min_ess_tail,
+        divergences=health.divergences,
         draws=DRAWS,
         gradients=found.steps,
         problem=found.problem,

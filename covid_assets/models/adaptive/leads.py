@@ -20,7 +20,7 @@ _CLOSE_CORRELATION, _USUAL_LOADING = 0.9, 0.8
 
 @dataclass(frozen=True)
 class Belief:
-    #: A signal is not used if it lags by more, or if its changes correlate less with the target's.
+    """Priors about one signal."""
 
     lead: float
     lead_sd: float
