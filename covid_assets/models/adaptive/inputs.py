@@ -35,14 +35,12 @@ _CONTACT_INDICATORS = [
     MOBILITY_INDICATORS.index(n) for n in ("retail_and_recreation", "transit_stations", "workplaces")
 ]
 #: Of the target, then of the signals that lead it. The factors apply to the settings' shocks to drift.
-_SWING_PERSISTENCE, _SWING_SD = (0.0, 0.6), (0.05, 0.08)
-_DRIFT_FACTOR = (1.0, 0.55)
+_SWING_PERSISTENCE, _SWING_SD = (0.0, 0.6), (0.03, 0.05)
+_DRIFT_FACTOR = (1.0, 0.35)
 #: A leading signal's drift lasts, since testing and vaccination change over months.
 _LEADER_PERSISTENCE = 0.7
 #: The prior median of how far regions' log rates per head differ, and the prior spread of every log scale.
-_LEVEL_SD, _SCALE_PRIOR_SD = 2.0, 0.2
-#: The prior lead of one known count over another, as a multiple of the gap between their delays from onset.
-_LEAD_SHARE = 1.1
+_LEVEL_SD, _SCALE_PRIOR_SD = 2.0, 0.35
 
 
 @dataclass(frozen=True)
@@ -334,7 +332,7 @@ def _leaders(known: Known, target: Series, regions: list[str]) -> list[tuple[Ser
         series = read_series(known, name, regions, target.days)
         if name in COUNTS and known.target in COUNTS:
             usual = after_onset(known, known.target).mean_days - after_onset(known, name).mean_days
-            belief = Belief(_LEAD_SHARE * usual, 3, 0.9, 0.1, 0.1)
+            belief = Belief(usual, 3, 0.9, 0.1, 0.1)
         else:
             belief = Belief(3, 10, 0.3, 0.5, 0.5)
         if _recently_counted(series).any() and (lead := learn_lead(series, target, belief)):

@@ -14,7 +14,7 @@ _LARGEST_OTHER_SHARE = 0.02
 #: Paths are single precision, since for hundreds of regions each takes hundreds of megabytes.
 _LOWEST = -40.0
 #: Shocks multiply, so the mean lies above the median. This share of the gap is put below the trend.
-_MEDIAN_SHARE = 0.85
+_MEDIAN_SHARE = 0.95
 #: Surprises upward are normal on the scale of counts to this power, not of logs, whose tail is too long.
 _POWER = 0.4
 

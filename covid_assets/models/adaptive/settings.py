@@ -20,7 +20,7 @@ class AdaptiveSettings(Section):
     #: The share of this week's growth that lasts into the next. Learned from the past unless given.
     growth_persistence: float | None = Field(None, ge=0, le=1)
     #: The same for a signal's drift away from infections.
-    drift_persistence: float = Field(0.25, ge=0, le=1)
+    drift_persistence: float = Field(0.35, ge=0, le=1)
     #: How much growth falls as log(1 + toll / heavy toll) rises above what people are used to. Learned too.
     restraint: float | None = Field(None, ge=0, le=1)
     #: Unless given: 10 for deaths, and for another target a multiple of its mean rate so far.
@@ -32,4 +32,4 @@ class AdaptiveSettings(Section):
     growth_sd: PositiveFloat = 0.11
     common_growth_sd: PositiveFloat = 0.10
     drift_sd: PositiveFloat = 0.08
-    common_drift_sd: PositiveFloat = 0.08
+    common_drift_sd: PositiveFloat = 0.04
