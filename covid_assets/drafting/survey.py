@@ -66,6 +66,10 @@ class FoundFeed:
                 self.began[str(signal)] = min(self.began.get(str(signal), date.max), day.date())
 
     @property
+    def first_death(self) -> date:
+        return self.began.get("deaths", date.max)
+
+    @property
     def counts(self) -> set[str]:
         return set(self.published) - self.indicators - {"mobility"}
 

@@ -77,6 +77,14 @@ def tally(table: Table, found: list[Measured], settings: FeedSettings, revised: 
     }
 
 
+def daily_counts(
+    table: Table, rows: pd.DataFrame, signal: str, settings: FeedSettings, *, cumulative: bool, revised: bool
+) -> pd.DataFrame:
+    """The `counts` of `tally`, for one signal."""
+    found = Measured(signal, rows, cumulative, period=settings.period)
+    return tally(table, [found], settings, revised)["counts"]
+
+
 def in_order(counts: list[pd.DataFrame]) -> pd.DataFrame:
     every = pd.concat(counts).astype({"region": "str"})
     return every.sort_values([*KEY, "signal"], ignore_index=True)

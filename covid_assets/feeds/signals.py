@@ -8,7 +8,7 @@ from covid_assets.errors import UserError
 from covid_assets.feeds.names import fold
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.table import Table
-from covid_assets.signals import Subject, disease_in
+from covid_assets.signals import COUNTS, Subject, disease_in
 
 _WORDS = {
     "deaths": re.compile(r"death|obito"),
@@ -34,14 +34,15 @@ def _named(text: str, names: Iterable[str]) -> list[str]:
     return [name for name in names if f" {_words(name)} " in f" {_words(text)} "]
 
 
-def signal_in(text: str, table: Table) -> str | None:
+def signal_in(text: str, table: Table | None = None) -> str | None:
     """The one count that the text names. A study's own name for a count outweighs our words."""
     words = _words(text)
-    found = _named(text, set(table.signals) - set(_WORDS))
+    signals = table.signals if table else COUNTS
+    found = _named(text, set(signals) - set(_WORDS))
     if not found:
         found = [signal for signal, pattern in _WORDS.items() if pattern.search(words)]
         found = found or (["cases"] if "confirmed" in words.split() else [])
-        if found == ["admissions"] and (_NOT_ADMISSIONS.search(words) or "admissions" not in table.signals):
+        if found == ["admissions"] and (_NOT_ADMISSIONS.search(words) or "admissions" not in signals):
             return None
     return found[0] if len(found) == 1 and not _NOT_COUNTS.search(words) else None
 

@@ -46,13 +46,15 @@ def time_rows(
     table: Table,
     sieve: Sieve,
     settings: FeedSettings,
+    days: pd.DataFrame | None = None,
     *,
     lagged: bool = False,
 ) -> Timing:
     """Date the rows, and reject those that cannot be. `lagged` ignores a date in the file's name."""
     fields = [field for field in ("as_of", "date") if field in sieve.cells]
-    weeks = week_starts(table, sieve.cells, settings) if "date" in fields else None
-    days = read_dates(table, sieve.cells, [field for field in fields if field != "date" or weeks is None])
+    weeks = week_starts(table, sieve.cells, settings) if "date" in fields and days is None else None
+    if days is None:
+        days = read_dates(table, sieve.cells, [field for field in fields if field != "date" or weeks is None])
     published = None if "as_of" in fields else settings.as_of if lagged else snapshot_date(table, settings)
     period = settings.period or _PERIODS.get(squeeze(_header(table, "date")))
     sieve.reject_totals(*fields)

@@ -32,6 +32,10 @@ class Values:
     not_a_count: pd.DataFrame
 
 
+def not_counts(values: pd.DataFrame) -> pd.DataFrame:
+    return ((values - values.round()).abs() > 1e-6) | (values.abs() >= _LARGEST_COUNT)
+
+
 def read_values(
     table: Table,
     cells: pd.DataFrame,
@@ -52,7 +56,7 @@ def read_values(
     number = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
     index, cells = cells.index, cells.reset_index(drop=True)
     not_a_number = number.isna() & ~pd.DataFrame({field: blank(cells[field]) for field in number})
-    not_a_count = ((number - number.round()).abs() > 1e-6) | (number.abs() >= _LARGEST_COUNT)
+    not_a_count = not_counts(number)
     not_a_count[list(indicators)] = False
     number = number.mask(not_a_count)
     low, high = number.copy(), number.copy()

@@ -110,7 +110,7 @@ def _mend_quiet(
         mended.append(following._replace(first=following.last - days + 1))
         lost = Report(quiet.first, following.last - days, quiet.total)
         detail = (
-            f"{_none(quiet)} {ledger.noun} were reported {ledger.when(lost)}, and no later report made up "
+            f"{_none(quiet, ledger.noun)} were reported {ledger.when(lost)}, and no later report made up "
             "for them. Those days are read as missing."
         )
         ledger.note("gap", lost, None, detail, ledger.bears_on_forecast(lost) and lost.days >= 7)
@@ -169,15 +169,15 @@ def _note_wait(ledger: Ledger, quiet: Report, pace: Pace, wait: int) -> None:
         ledger.note(AWAITED, quiet, None, detail)
         return
     detail = (
-        f"{_none(quiet)} {ledger.noun} have been reported in the {quiet.days} days since {since}, when about "
+        f"{_none(quiet, ledger.noun)} have been reported in the {quiet.days} days since {since}, when about "
         f"{due:,.0f} were due. Those days are read as unreported, not as a fall."
     )
     serious = due >= _SURELY_SOME and quiet.days >= (5 if ledger.is_target else 14)
     ledger.note(OVERDUE, quiet, None, detail, serious)
 
 
-def _none(quiet: Report) -> str:
-    return f"Only {quiet.total:,.0f}" if quiet.total else "No"
+def _none(quiet: Report, noun: str) -> str:
+    return f"Hardly any {noun} ({quiet.total:,.0f})" if quiet.total else f"No {noun}"
 
 
 def frozen_repeats(values: np.ndarray, days: np.ndarray) -> int:

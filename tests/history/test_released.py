@@ -4,6 +4,7 @@ import io
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,9 @@ from pathlib import Path
 import pytest
 
 from covid_assets.cli import main
+from covid_assets.feeds import counts
+from covid_assets.feeds.settings import FeedSettings
+from covid_assets.feeds.table import Table
 from covid_assets.store.database import open_read_only
 from covid_assets.store.home import FORMAT_VERSION, Home
 from tests.history.living import finishes
@@ -142,3 +146,24 @@ def test_a_released_home_opens_whole_and_carries_on(released, tmp_path, capsys):
     assert len(after["forecasts"]) == len(before["forecasts"])
     upgraded = "code LIKE '%format 1' AND replaced_because NOTNULL"
     assert history(released, home, upgraded) == before["weekly_forecast_quantiles"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "deaths"),
+    [
+        (
+            ["2021-01-01,North,3", "2021-01-01,North,3", "2021-01-02,North,x", "2021-01-03,North,4"],
+            [3, -1, 4],
+        ),
+        (["2021-01-01,North,2", "2021-01-02,North,1.5", "2021-01-03,North,0"], [2, -1, 0]),
+    ],
+)
+def test_a_layout_made_of_the_released_helpers_still_reads(source, tmp_path, rows, deaths):
+    layout = runpy.run_path(str(source / "covid_assets" / "feeds" / "counts.py"))
+    read = layout["read_counts"]
+    for helper in ("sift_counts", "not_counts", "settle_repeats", "add_up", "in_order"):
+        read.__globals__[helper] = getattr(counts, helper)
+    (path := tmp_path / "deaths.csv").write_text("\n".join(["date,region,deaths", *rows]))
+    settings = FeedSettings(path=str(path))
+
+    assert read(Table(path, settings), settings, None).counts["value"].fillna(-1).tolist() == deaths
