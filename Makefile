@@ -1,6 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP_FLAGS ?=
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+# The tests that start no Dagster and no browser.
+QUICK := adaptive api companion delays empirical feeds hubverse models outputs reporting sampling schema scoring \
+	simulation study
 
 # Dagster starts many processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -22,8 +26,11 @@ demo: install
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS) --no-deps --target $@ \
 		"duckdb==1.2.2; python_version < '3.14'" "duckdb==1.4.5; python_version >= '3.14'"
 
+quick: install
+	$(PYTEST) $(addprefix tests/,$(QUICK))
+
 test: install .venv/duckdb-1
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .

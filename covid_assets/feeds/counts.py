@@ -6,7 +6,7 @@ from covid_assets.feeds.long import Column, read_long
 from covid_assets.feeds.names import squeeze
 from covid_assets.feeds.places import ALL_PLACE_FIELDS
 from covid_assets.feeds.regions import Regions
-from covid_assets.feeds.released import add_up, settle_repeats, sift_counts
+from covid_assets.feeds.released import COUNT_FIELDS, add_up, settle_repeats, sift_counts
 from covid_assets.feeds.series import in_order
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve
@@ -14,7 +14,7 @@ from covid_assets.feeds.table import CUMULATIVE, Table
 from covid_assets.feeds.timing import TIME_FIELDS, snapshot_date, time_rows
 from covid_assets.feeds.values import not_counts
 
-__all__ = ["add_up", "in_order", "not_counts", "read_counts", "settle_repeats", "sift_counts"]
+__all__ = ["COUNT_FIELDS", "add_up", "in_order", "not_counts", "read_counts", "settle_repeats", "sift_counts"]
 
 
 def read_counts(table: Table, settings: FeedSettings, regions: Regions | None) -> FeedData:

@@ -13,6 +13,8 @@ from covid_assets.feeds.table import Table
 from covid_assets.feeds.text import OVERLONG
 from covid_assets.feeds.values import not_counts
 
+COUNT_FIELDS = ("cases", "deaths", "cumulative_cases", "cumulative_deaths")
+
 
 def sift_counts(
     table: Table, sieve: Sieve, fields: list[str], keys: pd.DataFrame
