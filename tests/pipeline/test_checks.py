@@ -66,7 +66,8 @@ def test_old_data_and_an_unconverged_fit_are_flagged(bench):
     assert failed(check_data(bench.study, bench.ingest()))["fresh"]["age_days"] == "23"
     found = failed(check_fit(bench.study, bench.project().done(FitKey("relay", FIRST, "all"))))
     assert list(found) == ["converged", "plausible", "data_are_fresh"]
-    assert found["plausible"]["flag"] == "old counts"
+    # With no count in the last week, this model forecasts zero.
+    assert found["plausible"]["flag"] == "far below the pace"
     assert (found["converged"]["max_rhat"], found["data_are_fresh"]["age_days"]) == ("1.7", "9")
 
 
