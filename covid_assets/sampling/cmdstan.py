@@ -1,6 +1,7 @@
 """The CmdStan engine, through CmdStanPy."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -24,6 +25,8 @@ class CmdStan:
     def sample(self, density: Density, run: Run) -> Chains:
         if density.program not in self._models:
             self._models[density.program] = self._load(density.program)
+        # CmdStanPy 2.0 cannot read a run that has a lone draw after its warm-up.
+        asked = replace(run, draws=max(run.draws, 2))
         with TemporaryDirectory(prefix="covid-assets-cmdstan-") as folder:
             try:
                 fit = self._models[density.program].sample(
@@ -37,7 +40,7 @@ class CmdStan:
                     inv_metric=run.inv_metric,
                     step_size=run.step_size,
                     iter_warmup=run.warmup,
-                    iter_sampling=run.draws,
+                    iter_sampling=asked.draws,
                     max_treedepth=run.max_depth,
                     output_dir=folder,
                     sig_figs=17,
@@ -46,7 +49,7 @@ class CmdStan:
                 )
             except RuntimeError as error:
                 raise SamplerError(str(error)) from error
-            return _read(fit, run)
+            return _read(fit, asked, run.draws)
 
     def _load(self, program: Path) -> cmdstanpy.CmdStanModel:
         executable = compiled(program, self._cache, self._retry_seconds)
@@ -74,14 +77,17 @@ def _adaptation(run: Run) -> dict[str, Any]:
     }
 
 
-def _read(fit: cmdstanpy.CmdStanMCMC, run: Run) -> Chains:
-    warmup = run.warmup > 0
+def _read(fit: cmdstanpy.CmdStanMCMC, run: Run, draws: int) -> Chains:
+    warmup, kept = run.warmup > 0, slice(run.warmup, run.warmup + draws)
     columns = dict(zip(fit.column_names, fit.draws(inc_warmup=warmup).T, strict=True))  # [chain, draw]
     return Chains(
-        {name: by_chain(fit.stan_variable(name, inc_warmup=warmup), run) for name in fit.metadata.stan_vars},
-        columns["divergent__"][:, run.warmup :] > 0,
+        {
+            name: by_chain(fit.stan_variable(name, inc_warmup=warmup), run)[:, :draws]
+            for name in fit.metadata.stan_vars
+        },
+        columns["divergent__"][:, kept] > 0,
         columns["stepsize__"][:, -1],
         np.asarray(fit.inv_metric),
         int(columns["n_leapfrog__"].sum()),
-        columns["accept_stat__"][:, run.warmup :].mean(axis=1),
+        columns["accept_stat__"][:, kept].mean(axis=1),
     )

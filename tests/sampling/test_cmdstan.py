@@ -108,6 +108,11 @@ def test_each_chain_starts_where_it_is_told_at_the_step_size_it_is_given(density
     np.testing.assert_allclose(chains.step_size, 1e-9)
 
 
+def test_a_warm_up_may_end_in_one_draw(density):
+    chains = cmdstan.CmdStan().sample(density, run(draws=1))
+    assert chains.variables["k"].shape == chains.divergent.shape == (2, 1)
+
+
 def test_fits_at_the_same_time_do_not_share_output(density):
     engine = cmdstan.CmdStan()
     with ThreadPoolExecutor(3) as pool:
