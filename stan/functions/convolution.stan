@@ -20,7 +20,9 @@ vector convolve(vector x, data array[] matrix blocks) {
   int columns = (rows(x) + size - 1) %/% size;
   vector[size * columns] padded = append_row(x, rep_vector(0, size * columns - rows(x)));
   vector[size * columns] result = to_vector(blocks[1] * to_matrix(padded, size, columns));
-  for (b in 2:min(num_elements(blocks[:, 1, 1]), columns)) {
+  // CmdStan's C++ has no min() of a size and an int.
+  int depth = num_elements(blocks[:, 1, 1]);
+  for (b in 2:min(depth, columns)) {
     int reach = columns - b + 1;
     result[((b - 1) * size + 1):(size * columns)]
       += to_vector(blocks[b] * to_matrix(head(padded, size * reach), size, reach));
