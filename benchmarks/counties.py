@@ -23,10 +23,10 @@ def main() -> None:
     args = parser.parse_args()
     if args.home.exists():
         sys.exit(f"{args.home} exists, and what it holds would not be made again")
-    week = str(load_study(args.study).weeks.first)
+    week = str(load_study(args.study).forecast_dates()[-1])
     command = [sys.executable, "-m", "covid_assets", "run", args.study, "--home", args.home]
     started = time.perf_counter()
-    subprocess.run([*command, "--models", MODELS, "--to", week], check=True, stderr=subprocess.DEVNULL)
+    subprocess.run([*command, "--models", MODELS, "--from", week], check=True, stderr=subprocess.DEVNULL)
     seconds, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
     peak = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     print(f"{seconds:.0f} s, {used.ru_utime + used.ru_stime:.0f} CPU s, {peak:.2f} GB in the largest process")
