@@ -98,7 +98,7 @@ def read_long(
         own = np.ones(len(cells), bool) if column.rows is None else column.rows
         rows = _rows(table, cells, keys, values, column)[placed & own]
         if column.indicator:
-            _refuse_to_add(table, rows, column.signal)
+            refuse_to_add(table, rows, column.signal)
         elif towns and column.signal in running:
             town = per_text(places[towns[-1]], fold, "category")
             rows = _add_up_running(rows.assign(town=town), timing.revised)
@@ -147,12 +147,12 @@ def _rows(
     return rows
 
 
-def _refuse_to_add(table: Table, rows: pd.DataFrame, name: str) -> None:
+def refuse_to_add(table: Table, rows: pd.DataFrame, name: str) -> None:
     if (again := rows.duplicated(KEY)).any():
-        row = again.idxmax()
+        second = rows[again].iloc[0]
         raise table.error(
-            row,
-            f"{rows.at[row, 'region']!r} has a second value of {name} on {rows.at[row, 'date']:%Y-%m-%d}, "
+            again.idxmax(),
+            f"{second['region']!r} has a second value of {name} on {second['date']:%Y-%m-%d}, "
             "and an indicator cannot be added up. Keep one row for each region and date, as `where` can.",
         )
 

@@ -8,7 +8,7 @@ import pandas as pd
 from covid_assets.errors import UserError
 from covid_assets.feeds import limits
 from covid_assets.feeds.data import FeedData
-from covid_assets.feeds.long import add_up
+from covid_assets.feeds.long import add_up, refuse_to_add
 from covid_assets.feeds.names import fold, is_total
 from covid_assets.feeds.regions import Regions
 from covid_assets.feeds.repeats import settle_repeats
@@ -88,6 +88,8 @@ def read_region_columns(table: Table, settings: FeedSettings, regions: Regions |
             region=places.repeat(sieve.kept.sum()).to_numpy(),
             **{name: grid[name].to_numpy() for name in grid},
         )
+        if signal == lone:
+            refuse_to_add(table, rows, signal)
         rows = rows.reset_index(drop=True)
         if regions is None and len(own) > 2 and len(rows):
             rows = _without_the_sum(table, rows)

@@ -14,7 +14,7 @@ MOST_SAMPLED_TOGETHER = 250
 MOST_GIGABYTES_A_FIT = 16
 
 # CPU seconds for one region and week, its tables and scores included; docs/benchmarks/ has their sources.
-_SECONDS, _SAMPLED_SECONDS, _SECONDS_A_FIT = 0.04, 1.5, 0.3
+_SECONDS, _SAMPLED_SECONDS, _SECONDS_A_FIT = 0.025, 1.5, 0.3
 _IDLE_GIGABYTES = 0.5
 #: Copies of its draws that a fit holds at its peak.
 _COPIES = 12

@@ -39,6 +39,13 @@ def test_the_message_names_the_file_and_the_cause(content, message, tmp_path):
         read(tmp_path, content)
 
 
+@pytest.mark.parametrize("adding", [{"duplicates": "sum"}, {"versions": "increments"}])
+def test_an_indicator_in_a_column_for_each_region_is_never_added_up(adding, tmp_path):
+    content = "date,A,B\n2021-03-06,3,2\n2021-03-07,3,1\n2021-03-06,1,1\n"
+    with pytest.raises(UserError, match="row 4: 'A' has a second value of visits on 2021-03-06"):
+        read(tmp_path, content, name="deaths.csv", indicators=["visits"], **adding)
+
+
 @pytest.mark.parametrize("container", ["gz", "xz", "bz2", "zip", "xlsx", "parquet"])
 def test_a_cut_off_archive_is_never_read_in_part(container, tmp_path):
     content = save(LAYOUTS["long"], tmp_path, "whole", Form(container)).read_bytes()
