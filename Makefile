@@ -2,9 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP_FLAGS ?=
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
-# The tests that start no Dagster and no browser.
-QUICK := adaptive api companion delays empirical feeds hubverse models outputs reporting sampling schema scoring \
-	simulation study
+# The folders of tests that seldom start Dagster or sample with Stan.
+QUICK := adaptive api delays empirical feeds hubverse models outputs reporting schema scoring simulation study
 
 # Dagster starts many processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE

@@ -89,14 +89,14 @@ def _explain(home: "Home") -> None:
 def _play(args: argparse.Namespace, home: "Home") -> int:
     """In a new home of its own. The first week is run at once, so that the UI has something to show."""
     from covid_assets.defs.service import UI_LOCK, check_address, serve
-    from covid_assets.simulation.demo import DEMO_MODELS, Playback
+    from covid_assets.simulation.demo import LIVE_MODELS, Playback
     from covid_assets.store.home import is_held
     from covid_assets.study import load_study
 
     if args.first or args.last:
         raise UserError("--live plays every week, so it takes no --from or --to")
     check_address(_HOST, args.port)
-    models = DEMO_MODELS if args.models is None else run_command.named_models(args.models)
+    models = LIVE_MODELS if args.models is None else run_command.named_models(args.models)
     if is_held(home.lock(UI_LOCK)):
         raise UserError(f"the live demo is already running in {home.root}")
     playback = Playback(home.root / "demo", models)

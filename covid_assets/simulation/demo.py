@@ -11,6 +11,8 @@ from covid_assets.simulation.files import study_text, write_mobility, write_regi
 from covid_assets.simulation.outbreak import Outbreak, simulate
 
 DEMO_MODELS = ("base-ron", "adaptive", "empirical", "baseline", "flat", "ensemble")
+#: The paper's model alone can take half a minute a week, which is too long to watch.
+LIVE_MODELS = tuple(name for name in DEMO_MODELS if name != "base-ron")
 #: The file from which the live study reads the time.
 CLOCK = "now.txt"
 
@@ -51,7 +53,7 @@ def write_finished(folder: Path) -> Path:
 class Playback:
     """The same outbreak, moved by whole weeks so that it ends in the present one."""
 
-    def __init__(self, folder: Path, models: Sequence[str] = DEMO_MODELS) -> None:
+    def __init__(self, folder: Path, models: Sequence[str] = LIVE_MODELS) -> None:
         self._folder, self._models = folder, models
         weeks_ago = (datetime.now(UTC).date() - _START).days // 7 - _END
         self._start = _START + timedelta(weeks=weeks_ago)
