@@ -72,9 +72,7 @@ def read_long(
     )
 
     # A row whose count cannot be read is rejected, but its day stays, as missing: left out, it would be zero.
-    placed = sieve.kept
-    within_span = keys["date"].between(keys["date"][placed].min(), keys["date"][placed].max())
-    overlong = (cells[OVERLONG] & keys.notna().all(axis=1) & within_span).to_numpy()
+    placed = placed_rows(sieve, keys)
     for frame in (values.number, values.low, values.high):
         frame.loc[cells[OVERLONG]] = np.nan
     sieve.reject(values.not_a_number.any(axis=1), "not a number")
@@ -88,7 +86,7 @@ def read_long(
     dropped = settle_repeats(
         table, sieve, settings, keys.join(written), values.number, used=used, counts=counts
     )
-    placed = (placed | overlong) & ~dropped
+    placed &= ~dropped
 
     unplaced = sieve.because(*UNPLACED)
     others = keys[unplaced].assign(region=written_places(places[unplaced]))
@@ -126,6 +124,13 @@ def read_long(
         passed_over=sieve.passed_over,
         **tally(table, found, settings, timing.revised),
     )
+
+
+def placed_rows(sieve: Sieve, keys: pd.DataFrame) -> np.ndarray:
+    """The rows kept so far, and those with too many fields that still have a place and a likely date."""
+    kept = sieve.kept
+    within_span = keys["date"].between(keys["date"][kept].min(), keys["date"][kept].max())
+    return kept | (sieve.cells[OVERLONG] & keys.notna().all(axis=1) & within_span).to_numpy()
 
 
 def _texts(cells: pd.DataFrame, column: Column) -> pd.Series:

@@ -10,7 +10,6 @@ from covid_assets.feeds.series import KEY
 from covid_assets.feeds.settings import FeedSettings
 from covid_assets.feeds.sieve import Sieve
 from covid_assets.feeds.table import Table
-from covid_assets.feeds.text import OVERLONG
 from covid_assets.feeds.values import not_counts
 
 COUNT_FIELDS = ("cases", "deaths", "cumulative_cases", "cumulative_deaths")
@@ -20,9 +19,7 @@ def sift_counts(
     table: Table, sieve: Sieve, fields: list[str], keys: pd.DataFrame
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The counts, missing where a row is rejected, and which rows have a place and time."""
-    placed = sieve.kept
-    within_span = keys["date"].between(keys["date"][placed].min(), keys["date"][placed].max())
-    placed |= (sieve.cells[OVERLONG] & keys.notna().all(axis=1) & within_span).to_numpy()
+    placed = long.placed_rows(sieve, keys)
     values = read_numbers(table, sieve.cells, fields, whole=True)
     sieve.reject_numbers(values)
     sieve.reject(not_counts(values).any(axis=1), "not a count")
