@@ -16,6 +16,8 @@ _BOUNDS = np.array([(0.3, 0.97), (0.2, 0.95), (0.0, 0.6), (0.0, 1.0)])
 _HABITUATION, _RELIEF = 0.03, 0.3
 #: Down, it is quick only beyond this gap, lest noise in steady counts wear it away.
 _SMALL_GAP = 0.05
+#: Up, it moves this much more of the way at the first of these weekly growth rates, and none at the second.
+_EASING, _FAST_FALL = 0.5, (-0.25, -0.1)
 _HEAVY_DEATHS_PER_MILLION, _HEAVY_OVER_MEAN = 10.0, 4.0
 #: With this many events a week, a region's own toll is known well enough for half the restraint.
 _TELLING_COUNT = 3
@@ -77,10 +79,12 @@ def toll(level: np.ndarray, log_heavy: np.ndarray) -> np.ndarray:
     return np.logaddexp(0, level - log_heavy)
 
 
-def habituated(habit: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """The toll that people are used to, a week later."""
-    gap = present - habit
-    return habit + _HABITUATION * gap + _RELIEF * np.minimum(gap + _SMALL_GAP, 0)
+def habituated(habit: np.ndarray, present: np.ndarray, growth: np.ndarray) -> np.ndarray:
+    """The toll that people are used to, a week later. One that is falling fast no longer alarms them."""
+    gap, falling = present - habit, np.interp(growth, _FAST_FALL, (_EASING, 0))
+    return (
+        habit + _HABITUATION * gap + _RELIEF * np.minimum(gap + _SMALL_GAP, 0) + falling * np.maximum(gap, 0)
+    )
 
 
 def read_past(target: Series, population: np.ndarray, settings: AdaptiveSettings) -> Past:
@@ -114,7 +118,7 @@ def read_past(target: Series, population: np.ndarray, settings: AdaptiveSettings
     for week in range(1, len(habit)):
         # At first it is the plain mean, so that the first week does not stand for all that came before.
         early = max(1 / (week + 1) - _HABITUATION, 0) * (habit[week] - habit[week - 1])
-        habit[week] = habituated(habit[week - 1], habit[week]) + early
+        habit[week] = habituated(habit[week - 1], habit[week], common[week] + own[week]) + early
     telling = 1 / (1 + _TELLING_COUNT / (7 * np.exp(level)))
     return Past(observed, variance, level, common, own, log_heavy, telling, habit, _season(mean_change))
 
@@ -125,7 +129,7 @@ def _filtered(
     """Kalman's filter of a level and its damped growth, for each column."""
     seen = ~np.isnan(observed)
     level = np.nan_to_num(observed[seen.argmax(axis=0), np.arange(observed.shape[1])])
-    growth, cross = np.zeros((2, len(level)))
+    growth, cross, odd = np.zeros((3, len(level)))
     level_variance, growth_variance = np.ones_like(level), np.full_like(level, 0.2**2)
     result = np.empty((2, *observed.shape))
     for week, (value, noise) in enumerate(zip(np.nan_to_num(observed), variance, strict=True)):
@@ -133,7 +137,15 @@ def _filtered(
         growth_variance = persistence**2 * growth_variance + _SHOCK**2
         level = level + growth
         level_variance, cross = level_variance + 2 * cross + growth_variance, cross + growth_variance
-        error = value - level
+        error, before = value - level, odd
+        odd = seen[week] * np.sign(error) * (error**2 > 9 * (level_variance + noise))
+        # One odd week may be the reporting. A second on the same side is a turn, which must be caught up.
+        turn = np.where(odd * before > 0, (error / 2) ** 2, 0)
+        level_variance, cross, growth_variance = (
+            level_variance + turn,
+            cross + turn / 2,
+            growth_variance + turn / 4,
+        )
         precision = seen[week] / np.maximum(level_variance + noise, (error / 3) ** 2)
         level, growth = level + level_variance * precision * error, growth + cross * precision * error
         growth_variance = growth_variance - cross**2 * precision
@@ -216,6 +228,6 @@ def _forecasts(past: Past, dynamics: Dynamics) -> np.ndarray:
         excess = toll(level, past.log_heavy) - habit
         season = past.season[ahead + np.arange(2)[:, None] + np.arange(len(level)), None]
         common, own = dynamics.step(common, own, past.telling * excess, season)
-        level, habit = level + common + own, habituated(habit, habit + excess)
+        level, habit = level + common + own, habituated(habit, habit + excess, common + own)
         result.append(level)
     return np.stack(result)

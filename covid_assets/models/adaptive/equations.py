@@ -36,6 +36,9 @@ class Equations:
         self.seen = np.hstack([own.exposure > 0 for own in weeks])
         names = [f"noise {signal.name}" for signal in inputs.signals for _ in signal.middles]
         self.noise = Widths(np.hstack([own.noise for own in weeks]), self._following(names))
+        self._spline = inputs.spline[: inputs.past, : inputs.knots]
+        self._from_infections = np.hstack([signal.from_infections for signal in inputs.signals])
+        self._loading = np.array([signal.loading for signal in inputs.signals for _ in signal.middles])
 
     def _following(self, names: list[str]) -> np.ndarray:
         return (np.array(names)[:, None] == np.array(list(self.inputs.scale_priors))).astype(float)
@@ -114,9 +117,8 @@ class Equations:
         shared, blocks = self.layout.split(point)
         values = self.offset + self.by_shared @ shared + np.matvec(self.by_local, blocks)
         values[:, 2:knots] += self._restraint * toll(blocks[:, 1 : knots - 1], inputs.log_heavy[:, None])
-        infections = self._infections(blocks)
-        for signal, rows in zip(inputs.signals, self.count_rows, strict=True):
-            values[:, rows] += signal.loading * np.log(np.matvec(signal.from_infections, infections))
+        delayed = np.matvec(self._from_infections, self._infections(blocks))
+        values[:, self.residuals :] += self._loading * np.log(delayed)
         return values, self.shared_matrix @ shared - self.shared_mean
 
     def slopes(self, point: np.ndarray) -> np.ndarray:
@@ -126,15 +128,30 @@ class Equations:
         slopes[:, inner + 1, inner] += self._restraint * special.expit(
             blocks[:, inner] - inputs.log_heavy[:, None]
         )
-        infections = self._infections(blocks)
-        for signal, rows in zip(inputs.signals, self.count_rows, strict=True):
-            parts = (signal.from_infections * infections[:, None]) @ inputs.spline[: inputs.past, :knots]
-            slopes[:, rows, :knots] = signal.loading * parts / parts.sum(axis=2, keepdims=True)
+        slopes[:, self.residuals :, :knots] = self._loading[:, None] * (self._shares(blocks) @ self._spline)
         return slopes
 
+    def bend(
+        self, point: np.ndarray, covariance: np.ndarray, with_counts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What doubt about infections does to the log of their delayed sum, which is not linear in them.
+
+        From the spline coefficients' `covariance` [region, knot, knot], and theirs with each count's log mean
+        [region, count, knot]: the rise in that log's mean, and half the slope of its variance.
+        """
+        spline, shares = self._spline, self._shares(self.layout.split(point)[1])
+        mean, by_day = shares @ spline, np.vecdot(spline @ covariance, spline)
+        lift = (np.matvec(shares, by_day) - np.vecdot(mean @ covariance, mean)) / 2
+        slope = (shares * (with_counts @ spline.T)) @ spline - mean * np.vecdot(mean, with_counts)[..., None]
+        return self._loading * lift, self._loading[:, None] * slope
+
+    def _shares(self, blocks: np.ndarray) -> np.ndarray:
+        """[region, count, day]: the part of each count that comes from each day's infections."""
+        parts = self._from_infections * self._infections(blocks)[:, None]
+        return parts / parts.sum(axis=2, keepdims=True)
+
     def _infections(self, blocks: np.ndarray) -> np.ndarray:
-        inputs = self.inputs
-        return np.exp(blocks[:, : inputs.knots] @ inputs.spline[: inputs.past, : inputs.knots].T)
+        return np.exp(blocks[:, : self.inputs.knots] @ self._spline.T)
 
     def guess(self) -> np.ndarray:
         point = np.zeros(self.layout.size)

@@ -36,7 +36,7 @@ _CONTACT_INDICATORS = [
 ]
 #: Of the target, then of the signals that lead it. The factors apply to the settings' shocks to drift.
 _SWING_PERSISTENCE, _SWING_SD = (0.0, 0.6), (0.03, 0.05)
-_DRIFT_FACTOR = (1.0, 0.35)
+_DRIFT_FACTOR = (1.0, 0.2)
 #: A leading signal's drift lasts, since testing and vaccination change over months.
 _LEADER_PERSISTENCE = 0.7
 #: The prior median of how far regions' log rates per head differ, and the prior spread of every log scale.
@@ -193,8 +193,11 @@ class Inputs:
         """[coefficient, region]: the toll that people were used to."""
         weeks, last = self.weeks_on[: self.knots], len(self.history.habit) - 1
         habit = self.history.habit[np.clip(weeks, 0, last)]
+        growth = self.history.common[-1] + self.history.own[-1]
         for knot in np.flatnonzero(weeks[1:] > last) + 1:
-            habit[knot] = habituated(habit[knot - 1], toll(self.rough_infections[knot], self.log_heavy))
+            habit[knot] = habituated(
+                habit[knot - 1], toll(self.rough_infections[knot], self.log_heavy), growth
+            )
         return habit
 
     @cached_property
@@ -332,7 +335,7 @@ def _leaders(known: Known, target: Series, regions: list[str]) -> list[tuple[Ser
         series = read_series(known, name, regions, target.days)
         if name in COUNTS and known.target in COUNTS:
             usual = after_onset(known, known.target).mean_days - after_onset(known, name).mean_days
-            belief = Belief(usual, 3, 0.9, 0.1, 0.1)
+            belief = Belief(usual, 4.5, 0.9, 0.1, 0.1)
         else:
             belief = Belief(3, 10, 0.3, 0.5, 0.5)
         if _recently_counted(series).any() and (lead := learn_lead(series, target, belief)):

@@ -20,9 +20,9 @@ NAME = "Laplace, with variational means and marginal scales"
 _MOST_STEPS = 150
 #: It has converged once no row moves by this many standard deviations, and no log scale by this much.
 _TOLERANCE, _SCALE_TOLERANCE = 0.1, 0.01
-_LARGEST_STEP, _LARGEST_SCALE_STEP = 2.0, 0.4
+_LARGEST_STEP, _LARGEST_SCALE_STEP, _LARGEST_LIFT = 2.0, 0.4, 1.0
 #: A count is taken as noisier until it lies within this many standard deviations of what all others imply.
-_ODD = 3.5
+_ODD = 3.0
 _SURGE_WEEKS, _FALL_WEEKS = 2, 3
 #: Scales and odd counts are judged from this step on, and odd counts up to the other.
 _FIRST_JUDGED, _LAST_JUDGED = 2, 12
@@ -91,6 +91,8 @@ class _Search:
         self.point, self.noise = equations.guess(), equations.noise.fixed
         #: [region, count]: the posterior variance of each log mean.
         self.variance = np.zeros_like(self.noise)
+        #: What `Equations.bend` adds to those means, and to the gradient of the regions' parameters.
+        self.lift, self.tilt = np.zeros_like(self.noise), np.zeros_like(self.point)
         self.stride, self.last_move = np.ones_like(self.log_scales), np.zeros_like(self.log_scales)
 
     def step(self, number: int) -> bool:
@@ -102,7 +104,7 @@ class _Search:
         )
         self.factor = np.exp(equations.noise.follows @ self.log_scales)
         self.shape = (self.noise * self.factor) ** -2.0
-        before, shared = equations.rows(self.point)
+        before, shared = self._rows(self.point)
         score, information = self._count_slopes(before[:, split:])
         if number == 1:  # far from a count its curvature vanishes, and the step would overshoot
             information = equations.seen / (1 / (equations.counts + 0.5) + 1 / self.shape)
@@ -111,17 +113,16 @@ class _Search:
 
         slopes = equations.slopes(self.point)
         self.normal = self._normal(slopes, weight)
-        gradient = equations.layout.join(
+        gradient = self.tilt + equations.layout.join(
             np.tensordot(pull, equations.by_shared) - (shared / self.shared_sd**2) @ equations.shared_matrix,
             np.vecmat(pull, slopes),
         )
         values, shared = self._climb(self.normal.times(gradient), self._height(before, shared))
 
-        variance = _squares(slopes @ self.normal.block_root)
-        through_shared = equations.by_shared + slopes @ self.normal.shift
-        variance += _squares(through_shared.reshape(-1, len(shared)) @ self.normal.shared_root).reshape(
-            pull.shape
-        )
+        own, common = slopes @ self.normal.block_root, equations.by_shared + slopes @ self.normal.shift
+        common = (common.reshape(-1, len(shared)) @ self.normal.shared_root).reshape(common.shape)
+        variance = _squares(own) + _squares(common)
+        self._bend(own[:, split:], common[:, split:], information)
         moved = (np.abs(values - before) / np.sqrt(variance + 1e-4)).max()
         # Half a step, since the variance and the centre of an empty region chase each other.
         self.variance = (self.variance + np.minimum(variance[:, split:], 4)) / 2
@@ -132,6 +133,22 @@ class _Search:
         if number <= _LAST_JUDGED:
             self._widen_odd_counts(values[:, split:], variance[:, split:], leverage[:, split:])
         return bool(moved < _TOLERANCE and scale_move < _SCALE_TOLERANCE)
+
+    def _rows(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, shared = self.equations.rows(point)
+        values[:, self.equations.residuals :] += self.lift
+        return values, shared
+
+    def _bend(self, own: np.ndarray, common: np.ndarray, information: np.ndarray) -> None:
+        """From how each count's log mean moves with the normal's own and shared coordinates."""
+        normal, knots = self.normal, self.equations.inputs.knots
+        by_own, by_common = normal.block_root[:, :knots], normal.shift[:, :knots] @ normal.shared_root
+        lift, slope = self.equations.bend(
+            self.point, by_own @ by_own.mT + by_common @ by_common.mT, own @ by_own.mT + common @ by_common.mT
+        )
+        self.lift = (self.lift + lift.clip(-_LARGEST_LIFT, _LARGEST_LIFT)) / 2
+        tilt = normal.layout.split(self.tilt)[1][:, :knots]
+        tilt[:] = (tilt - np.vecmat(information, slope)) / 2
 
     def _nodes(self, log_mean: np.ndarray) -> np.ndarray:
         return log_mean + _NODES[:, None, None] * np.sqrt(self.variance)
@@ -161,8 +178,8 @@ class _Search:
         """Take as much of the step as goes uphill, and return the rows there."""
         step = step * min(1, _LARGEST_STEP / max(np.abs(step).max(), 1e-9))
         for _ in range(20):
-            rows = self.equations.rows(self.point + step)
-            if self._height(*rows) >= height - 1e-6:
+            rows = self._rows(self.point + step)
+            if self._height(*rows) + self.tilt @ step >= height - 1e-6:
                 break
             step /= 2
         self.point = self.point + step

@@ -13,6 +13,8 @@ _SUM_DAYS, _APART_DAYS, _AS_ONE = 14, 21, 4
 _USUAL_MISFIT = 0.2
 _MEMORY_WEEKS = 52
 _REGION_SD_DAYS = 5.0
+#: A delay has a long tail, so its mean is longer than the one shift that matches two signals best.
+_MEAN_OVER_BEST = 1.2
 #: A signal is not used if it lags by more, or if its changes correlate less with the target's.
 _LONGEST_LAG_DAYS, _LEAST_CORRELATION = 4, 0.35
 _CLOSE_CORRELATION, _USUAL_LOADING = 0.9, 0.8
@@ -75,7 +77,8 @@ def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
     if lead < -_LONGEST_LAG_DAYS or correlation < _LEAST_CORRELATION:
         return None
     loading = np.sqrt((other_moved + belief.loading_sd**-2) / (moved + belief.loading_sd**-2))
-    return Lead(_mean_lead(misfit / _AS_ONE, lead, _REGION_SD_DAYS), float(loading), float(correlation))
+    days = _MEAN_OVER_BEST * _mean_lead(misfit / _AS_ONE, lead, _REGION_SD_DAYS)
+    return Lead(days, float(loading), float(correlation))
 
 
 def _changes(series: Series, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

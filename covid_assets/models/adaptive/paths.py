@@ -15,6 +15,8 @@ _LARGEST_OTHER_SHARE = 0.02
 _LOWEST = -40.0
 #: Shocks multiply, so the mean lies above the median. This share of the gap is put below the trend.
 _MEDIAN_SHARE = 0.95
+#: For so many weeks after `Inputs.anchor` the counts still bear on infections, and the fit has priced the doubt.
+_PRICED_WEEKS = 2
 #: Surprises upward are normal on the scale of counts to this power, not of logs, whose tail is too long.
 _POWER = 0.4
 
@@ -106,14 +108,11 @@ def _run_on_growth(parameters: Parameters, common_shocks: np.ndarray, own_shocks
         common, own = inputs.dynamics.step(
             common, own, inputs.telling * excess, inputs.season[len(walk) - 1 :]
         )
-        common, own, habit = (
-            common + common_shock,
-            own + inputs.liveliness[1] * own_shock,
-            habituated(habit, habit + excess),
-        )
+        common, own = common + common_shock, own + inputs.liveliness[1] * own_shock
+        habit = habituated(habit, habit + excess, common + own)
         walk.append(walk[-1] + common + own)
     ceiling = _ceiling(inputs, inputs.target) - inputs.level.astype(np.float32)
-    return np.clip(_balanced(np.array(walk, np.float32), inputs.anchor), _LOWEST, ceiling)
+    return np.clip(_balanced(np.array(walk, np.float32), inputs.anchor + _PRICED_WEEKS), _LOWEST, ceiling)
 
 
 def _balanced(walk: np.ndarray, known: int) -> np.ndarray:
