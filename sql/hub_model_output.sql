@@ -2,7 +2,10 @@
 WITH quantiles AS (
     FROM weekly_forecast_quantiles
     UNION ALL BY NAME
-    SELECT * EXCLUDE (reported), -((forecast_date - week_ending) // 7)::INTEGER AS horizon_weeks
+    -- A hub takes no negative count, even for a week that was published as one.
+    SELECT
+        * EXCLUDE (reported) REPLACE (greatest(value, 0) AS value),
+        -((forecast_date - week_ending) // 7)::INTEGER AS horizon_weeks
     FROM weekly_nowcast_quantiles
     WHERE $nowcasts
 ),

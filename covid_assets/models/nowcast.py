@@ -14,6 +14,8 @@ _LEAST_CHANGE = 0.22
 #: Surprises in reporting have Student's t tails, and regions share this part of their variance.
 _FREEDOM, _SHARED = 4, 0.25
 _SCALE = 0.95
+#: A week this close to complete stands as it is, unless half a count or more is in doubt.
+_SETTLED = 0.005
 
 
 def weekly_nowcast(known: Known, regions: list[str], predicted: np.ndarray, context: Context) -> np.ndarray:
@@ -73,6 +75,7 @@ def _final_totals(seen: np.ndarray, reported: np.ndarray, spread: np.ndarray, co
         share = reported[week] * np.exp(error.clip(-2, 2))
         rate = rng.gamma(1 / doubt + counts[week], 1 / (1 / (doubt * due) + share))
         late = np.sign(1 - share) * rng.poisson(rate * np.abs(1 - share))
-        final.append(seen[week] + np.maximum(late, -counts[week]))
+        stands = (np.abs(1 - reported[week]) < _SETTLED) & (np.abs(late).mean(axis=0) < 0.5)
+        final.append(seen[week] + ~stands * np.maximum(late, -counts[week]))
         before = np.median(final[-1], axis=0).clip(min=0) + 0.5
     return np.stack(final, axis=1)

@@ -80,7 +80,7 @@ TABLES = (
             *FORECAST_KEY,
             WEEK_ENDING,
             QUANTILE_LEVEL,
-            Column("value", "DOUBLE", "The {target} that week."),
+            Column("value", "DOUBLE", "The {target} that week; negative only if `reported` is."),
             Column("reported", "DOUBLE", "The week's count as it stood; NULL if it was not whole."),
             *FLAGS,
         ),

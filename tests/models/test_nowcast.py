@@ -22,6 +22,14 @@ def test_counts_that_are_not_revised_stand_as_they_are_even_if_negative():
     assert (nowcast(known) == weeks(known.counts, known)).all()
 
 
+def test_a_feed_that_was_once_revised_by_a_hair_stands_as_it_is():
+    known = make_known({"large": [300] * 60, "tiny": [0, 0, 0, 1] * 15})
+    spreads = {"large": 0.0, "tiny": 0.15}
+    rows = [(name, "deaths", lag, 0.9999, spread) for name, spread in spreads.items() for lag in range(60)]
+    known = replace(known, delays=pd.DataFrame(rows, columns=known.delays.columns))
+    assert (nowcast(known) == weeks(known.counts, known)).all()
+
+
 def test_late_counts_are_nowcast_with_honest_intervals_and_beat_the_counts_as_they_stood():
     rng, names = np.random.default_rng(1), [f"r{index}" for index in range(150)]
     final = make_known({name: rng.poisson(rng.lognormal(2, 1.2), 60) for name in names})
