@@ -1,8 +1,10 @@
 """Forecasts as small SVG pictures, which need no script: for the table of regions, and for Dagster's UI."""
 
 import base64
+import math
 from collections.abc import Mapping, Sequence
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,11 +18,19 @@ _PANEL_WIDTH, _PANEL_HEIGHT, _PANELS_ACROSS, _MOST_PANELS = 240, 128, 3, 12
 _MARGIN = 10
 _LONGEST_NAME = 26
 _LEVELS = {0.5: "mean", 0.05: "lower_90", 0.95: "upper_90"}
+_COLUMNS = ["reported", *_LEVELS.values()]
+
+
+class _Rows(NamedTuple):
+    regions: np.ndarray
+    dates: np.ndarray
+    #: [row, one of `_COLUMNS`]
+    values: np.ndarray
 
 
 def sketch(days: pd.DataFrame, width: int, height: int) -> tuple[str, float]:
     """SVG shapes, and the count at their top, from a row a day of `reported, mean, lower_90, upper_90`."""
-    return _shapes(days[["reported", "mean", "lower_90", "upper_90"]].to_numpy(dtype=float), width, height)
+    return _shapes(days[_COLUMNS].to_numpy(dtype=float), width, height)
 
 
 def weekly_sketch(weeks: Sequence[Row], width: int, height: int) -> str:
@@ -39,14 +49,15 @@ def weekly_sketch(weeks: Sequence[Row], width: int, height: int) -> str:
 def _shapes(values: np.ndarray, width: int, height: int) -> tuple[str, float]:
     reported, mean, lower, upper = values.T
     step = width / len(values)
-    x = (np.arange(len(values)) + 0.5) * step
-    top = float(np.ceil(np.nanmax([*reported, *mean, *upper, 1])))
+    x = [f"{(place + 0.5) * step:.{int(step < 5)}f}" for place in range(len(values))]
+    top = float(np.ceil(np.fmax.reduce([reported, mean, upper], axis=None, initial=1)))
 
     def y(values: np.ndarray) -> np.ndarray:
         return height * (1 - values.clip(min=0) / top)
 
     def points(values: np.ndarray) -> list[str]:
-        return [f"{a:.1f},{b:.1f}" for a, b in zip(x, y(values), strict=True) if not np.isnan(b)]
+        heights = y(values).round(1).tolist()
+        return [f"{a},{b:g}" for a, b in zip(x, heights, strict=True) if not math.isnan(b)]
 
     bars = "".join(f"M{point}V{height}" for point in points(reported))
     shapes = (
@@ -68,14 +79,14 @@ def glance(
     names: Mapping[str, str] | None = None,
 ) -> str:
     """Markdown with a picture of one fit, from its rows of those tables: the regions with the most."""
-    bounds = {
-        name: quantiles["value"].to_numpy()[quantiles["quantile_level"].to_numpy() == level]
-        for name, level in (("lower_90", 0.05), ("upper_90", 0.95))
-    }
-    ahead = forecasts[["region", "date", "mean"]].assign(**bounds)
-    days = pd.concat([nowcasts[["region", "date", "reported"]], ahead])
+    levels, counts = (quantiles[name].to_numpy() for name in ("quantile_level", "value"))
+    values, first = np.full((len(nowcasts) + len(forecasts), len(_COLUMNS)), np.nan), len(nowcasts)
+    values[:first, 0] = nowcasts["reported"]
+    values[first:, 1:] = np.column_stack([forecasts["mean"], counts[levels == 0.05], counts[levels == 0.95]])
+    regions, days = (np.concatenate([nowcasts[name], forecasts[name]]) for name in ("region", "date"))
     caption = f"{capital(noun)} a day: as reported (grey), then expected, with the 90% range (blue)."
-    return _picture(days, "day", caption, names or {}, forecasts["converged"].all(), simulated)
+    converged = forecasts["converged"].all()
+    return _picture(_Rows(regions, days, values), "day", caption, names or {}, converged, simulated)
 
 
 def weekly_glance(
@@ -93,19 +104,20 @@ def weekly_glance(
         return wide.reindex(columns=list(columns)).rename(columns=columns).reset_index()
 
     past, ahead = levels(nowcasts, {0.5: "reported"}), levels(quantiles, _LEVELS)
-    weeks = pd.concat([past, ahead]).rename(columns={"week_ending": "date"})
+    both = pd.concat([past, ahead])
+    weeks = _Rows(both["region"].to_numpy(), both["week_ending"].to_numpy(), both[_COLUMNS].to_numpy(float))
     caption = f"{capital(noun)} a week: with late reports (grey), then expected, with the 90% range (blue)."
     return _picture(weeks, "week", caption, names or {}, quantiles["converged"].all(), simulated)
 
 
 def _picture(
-    rows: pd.DataFrame, unit: str, caption: str, names: Mapping[str, str], converged: bool, simulated: bool
+    rows: _Rows, unit: str, caption: str, names: Mapping[str, str], converged: bool, simulated: bool
 ) -> str:
-    days = rows.groupby("region")
-    shown = days["mean"].sum().nlargest(_MOST_PANELS).index
+    codes, regions = pd.factorize(rows.regions, sort=True)
+    shown = np.argsort(-np.bincount(codes, np.nan_to_num(rows.values[:, 1])), kind="stable")[:_MOST_PANELS]
     panels = [
-        _panel(place, names.get(region, region), days.get_group(region), unit)
-        for place, region in enumerate(shown)
+        _panel(place, names.get(region, region), _Rows(*(column[codes == code] for column in rows)), unit)
+        for place, (code, region) in enumerate(zip(shown, regions[shown], strict=True))
     ]
     width = _PANEL_WIDTH * min(len(shown), _PANELS_ACROSS)
     height = _PANEL_HEIGHT * -(-len(shown) // _PANELS_ACROSS)
@@ -114,8 +126,8 @@ def _picture(
         f'font-family="sans-serif" font-size="11"><rect width="100%" height="100%" fill="white"/>'
         f"{''.join(panels)}</svg>"
     )
-    if len(shown) < days.ngroups:
-        caption += f" The {len(shown)} of {days.ngroups} regions with the most."
+    if len(shown) < len(regions):
+        caption += f" The {len(shown)} of {len(regions)} regions with the most."
     if not converged:
         caption = f"**The fit did not converge.** {caption}"
     if simulated:
@@ -124,9 +136,9 @@ def _picture(
     return f"![The forecast]({source})\n\n{caption}"
 
 
-def _panel(place: int, region: str, days: pd.DataFrame, unit: str) -> str:
+def _panel(place: int, region: str, days: _Rows, unit: str) -> str:
     width, height = _PANEL_WIDTH - 2 * _MARGIN, _PANEL_HEIGHT - 58
-    shapes, top = sketch(days, width, height)
+    shapes, top = _shapes(days.values, width, height)
     row, column = divmod(place, _PANELS_ACROSS)
     name = "".join(filter(str.isprintable, region))
     name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
@@ -135,6 +147,6 @@ def _panel(place: int, region: str, days: pd.DataFrame, unit: str) -> str:
         f'<text y="-20" font-size="13" font-weight="bold">{escape(name)}</text>'
         f'<path d="M0,0H{width}" stroke="{_GREY}" stroke-dasharray="1 3"/>'
         f'<text y="-3">{top:,.0f} a {unit}</text>'
-        f'<text y="{height + 13}">{days["date"].iloc[0]}</text>'
-        f'<text x="{width}" y="{height + 13}" text-anchor="end">{days["date"].iloc[-1]}</text></g>'
+        f'<text y="{height + 13}">{days.dates[0]}</text>'
+        f'<text x="{width}" y="{height + 13}" text-anchor="end">{days.dates[-1]}</text></g>'
     )

@@ -10,7 +10,6 @@ class List {
   constructor(table) {
     const card = table.closest(".card");
     this.table = table;
-    this.rows = [...table.tBodies[0].rows, ...(table.querySelector("template")?.content.children ?? [])];
     this.length = PAGE_ROWS;
     this.search = card.querySelector("input[type=search]");
     this.more = card.querySelector(".more");
@@ -21,6 +20,14 @@ class List {
     }
     if (this.search) Object.assign(this.search, { hidden: false, oninput: () => this.show() });
     if (this.more) Object.assign(this.more.lastElementChild, { hidden: false, onclick: () => this.show((this.length *= 2)) });
+  }
+
+  get rows() {
+    if (!this.all) {
+      const rest = Object.assign(make("template", ""), { innerHTML: this.table.querySelector("script")?.textContent ?? "" });
+      this.all = [...this.table.tBodies[0].rows, ...rest.content.children];
+    }
+    return this.all;
   }
 
   show() {
