@@ -1,10 +1,10 @@
 """What `converged` means."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import stanli
-from scipy import fft
+from scipy import fft, special
 
 MAX_RHAT = 1.05
 MIN_ESS_BULK = 400
@@ -57,12 +57,20 @@ class Health:
 
 
 def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), by Stan's own estimators."""
+    """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), of draws [chain, draw, quantity].
+
+    They are Stan's estimators, for which the engine would take a tenth of a small fit's time.
+    """
+
+    def both(split: np.ndarray) -> np.ndarray:
+        bulk = _normal_scores(split)
+        folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
+        return np.column_stack([np.fmax(_rhat(bulk), _rhat(folded)), _ess(bulk)])
+
     if not np.isfinite(draws).all():
         return np.full(draws.shape[2], np.nan), np.full(draws.shape[2], np.nan)
-    names = [f"x{index}" for index in range(draws.shape[2])]
-    summary = stanli.Fit(names, draws, sampler_stats=None, max_depth=0, seed=0).summary()
-    return summary.r_hat, summary.ess_bulk
+    rhat, ess = np.concatenate([both(split) for split in _halves(draws)]).T
+    return rhat, ess
 
 
 def tail_ess(draws: np.ndarray) -> np.ndarray:
@@ -73,14 +81,41 @@ def tail_ess(draws: np.ndarray) -> np.ndarray:
     """
     if not np.isfinite(draws).all():
         return np.full(draws.shape[2], np.nan)
-    half, result = draws.shape[1] // 2, []
-    for first in range(0, draws.shape[2], _QUANTITIES_AT_ONCE):
-        part = np.moveaxis(draws[..., first : first + _QUANTITIES_AT_ONCE], -1, 0)
-        split = np.concatenate([part[..., :half], part[..., -half:]], axis=1)
+    result = []
+    for split in _halves(draws):
         limits = np.quantile(split, [0.05, 0.95], axis=(1, 2), keepdims=True)
         # A quantity that sits at its ceiling in over 5% of the draws has only its lower tail to measure.
         result.append(np.fmin(*(_ess(split <= limit) for limit in limits)))
     return np.concatenate(result)
+
+
+def _halves(draws: np.ndarray) -> Iterator[np.ndarray]:
+    """[quantity, half of a chain, draw], for some quantities at a time."""
+    half = draws.shape[1] // 2
+    for first in range(0, draws.shape[2], _QUANTITIES_AT_ONCE):
+        part = np.moveaxis(draws[..., first : first + _QUANTITIES_AT_ONCE], -1, 0)
+        yield np.ascontiguousarray(np.concatenate([part[..., :half], part[..., -half:]], axis=1))
+
+
+def _normal_scores(split: np.ndarray) -> np.ndarray:
+    """Each draw's rank among all of its quantity's, as a quantile of the normal. Ties share their ranks."""
+    flat = split.reshape(len(split), -1)
+    order, count = flat.argsort(axis=1), flat.shape[1]
+    ordered, places = np.take_along_axis(flat, order, axis=1), np.arange(count)
+    first = np.maximum.accumulate(np.where(np.diff(ordered, prepend=-np.inf) > 0, places, 0), axis=1)
+    ends = np.where(np.diff(ordered, append=np.inf) > 0, places, count)
+    last = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
+    by_double_rank = special.ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
+    scores = np.empty(flat.shape)
+    np.put_along_axis(scores, order, by_double_rank[first + last], axis=1)
+    return scores.reshape(split.shape)
+
+
+def _rhat(draws: np.ndarray) -> np.ndarray:
+    """Of [quantity, chain, draw]; NaN for a constant."""
+    within, between = draws.var(axis=2, ddof=1).mean(axis=1), draws.mean(axis=2).var(axis=1, ddof=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.sqrt(1 - 1 / draws.shape[2] + between / within)
 
 
 def _ess(draws: np.ndarray) -> np.ndarray:

@@ -147,10 +147,12 @@ class _Sampler:
     def _draw_enough(self, walk: Walk, effort: _Effort) -> tuple[Chains, Health]:
         """Draw until the chains converge, or more draws are unlikely to help."""
         least = wanted = self.settings.draws
+        earlier = None
         while True:
             chains, most = walk.draw(wanted), least * effort.most_draws
             shape = chains.divergent.shape
-            forecasts = self.problem.forecast(_end_to_end(chains.variables)).reshape(*shape, -1)
+            forecasts = self._forecasts(chains, earlier)
+            earlier = chains, forecasts
             # Tail ESS is nearly always the last limit to be met, and much the quickest to check.
             share = tail_ess(forecasts).min() / MIN_ESS_TAIL
             if _PROMISING < share < 1 and wanted < most and not self.runner.out_of_time:
@@ -166,6 +168,15 @@ class _Sampler:
                 return chains, health
             walk.deeper |= health.min_ess_bulk < _SLOW * health.draws
             wanted = min(_grown(wanted, health.shortfall), most)
+
+    def _forecasts(self, chains: Chains, earlier: tuple[Chains, np.ndarray] | None) -> np.ndarray:
+        """[chain, draw, quantity]. Those of `earlier` are kept if the chains have only run on since."""
+        kept = [earlier[1]] if earlier and chains.continues(earlier[0]) else []
+        done, (count, length) = kept[0].shape[1] if kept else 0, chains.divergent.shape
+        if done < length:
+            new = _end_to_end({name: draws[:, done:] for name, draws in chains.variables.items()})
+            kept.append(self.problem.forecast(new).reshape(count, length - done, -1))
+        return np.concatenate(kept, axis=1)
 
     def _apart(self, start: Start) -> np.ndarray:
         """Overdispersed starting points, each drawn in toward the centre only if it is all but impossible."""

@@ -57,6 +57,12 @@ class Chains:
     #: By chain, the mean acceptance statistic of the latest call's draws.
     acceptance: np.ndarray | None = None
 
+    def continues(self, other: "Chains") -> bool:
+        length = other.divergent.shape[1]
+        return all(
+            np.array_equal(own[:, :length], other.variables[name]) for name, own in self.variables.items()
+        )
+
     def then(self, more: "Chains") -> "Chains":
         """These chains continued by `more`."""
         return Chains(

@@ -7,7 +7,7 @@ import pytest
 import stanli
 from scipy import signal
 
-from covid_assets.sampling.diagnostics import Health, tail_ess
+from covid_assets.sampling.diagnostics import Health, rhat_and_ess, tail_ess
 from covid_assets.sampling.embedded import Embedded
 from covid_assets.sampling.engine import SamplerError
 from covid_assets.sampling.nuts import sample
@@ -143,6 +143,25 @@ def test_an_engine_that_drops_the_metric_is_caught(problem):
     engine = Watched(lambda run, chains: replace(chains, inv_metric=chains.inv_metric * 0.001))
     with pytest.raises(SamplerError, match="did not keep the metric"):
         sample(problem, engine, SETTINGS, seed=1)
+
+
+@pytest.mark.parametrize("length", [150, 401])
+def test_rhat_and_bulk_ess_are_stans(length):
+    rng = np.random.default_rng(1)
+    draws = np.stack(
+        [
+            signal.lfilter([1], [1, -memory], rng.normal(size=(4, length)))
+            for memory in (-0.3, 0, 0.5, 0.5, 0.8)
+        ],
+        axis=-1,
+    )
+    draws[0, :, 1] *= 3
+    draws[0, :, 2] += 0.5
+    draws[..., 3] = draws[..., 3].round()
+    theirs = stanli.Fit(list("abcde"), draws, sampler_stats=None, max_depth=0, seed=0).summary()
+    rhat, ess = rhat_and_ess(draws)
+    np.testing.assert_allclose(rhat, theirs.r_hat, rtol=1e-6)
+    np.testing.assert_allclose(ess, theirs.ess_bulk, rtol=0.05)
 
 
 def test_tail_ess_is_stans_on_long_chains_and_sees_chains_that_miss_a_tail():
