@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from covid_assets.models.interface import NOWCAST_DAYS, Context, Forecast, Known
 from covid_assets.outputs import QUANTILE_LEVELS, check_forecast
-from covid_assets.outputs.rows import quantiles
+from covid_assets.outputs.rows import floored, quantiles
 from covid_assets.pipeline.ingest import ingest
 from covid_assets.pipeline.members import with_record
 from covid_assets.pipeline.project import Project
@@ -101,7 +101,7 @@ def keep(model: str, known: Known, forecast: Forecast) -> Kept:
     nowcast = None
     if forecast.weekly_nowcast is not None:
         stood = known.as_published[regions].resample("W-SAT").sum(min_count=7).reindex(known.nowcast_weeks)
-        values = quantiles(forecast.weekly_nowcast.clip(min=0), QUANTILE_LEVELS)
+        values = quantiles(floored(forecast.weekly_nowcast, stood.to_numpy()), QUANTILE_LEVELS)
         nowcast = stood.rename_axis(index="week_ending", columns="region").stack().to_frame("stood")
         nowcast[list(QUANTILE_LEVELS)] = values.reshape(len(QUANTILE_LEVELS), -1).T
     return Kept(

@@ -1,14 +1,6 @@
--- The last $max_lag days of a signal's snapshots between two dates: what reporting delays rest on.
--- Of a series with many snapshots it takes the first, and the latest of every seven days counted back from $until.
-WITH taken AS (
-    SELECT as_of, signal, series
-    FROM snapshots
-    WHERE revised AND signal = $signal AND as_of BETWEEN $since AND $until
-    QUALIFY count(*) OVER (PARTITION BY series) <= 24
-        OR as_of = min(as_of) OVER (PARTITION BY series)
-        OR as_of = max(as_of) OVER (PARTITION BY series, ($until::DATE - as_of) // 7)
-)
-SELECT *
+-- The last $max_lag days of a signal's snapshots of $dates and $series, all from $since to $until.
+WITH taken AS (SELECT unnest($dates) AS as_of, $signal AS signal, unnest($series) AS series)
+SELECT * REPLACE (as_of::TIMESTAMP AS as_of, date::TIMESTAMP AS date)
 FROM observations
 SEMI JOIN (FROM taken JOIN series_regions USING (signal, series)) USING (as_of, region, signal)
 WHERE signal = $signal AND as_of BETWEEN $since AND $until

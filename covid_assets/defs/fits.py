@@ -5,12 +5,11 @@ from collections.abc import Container, Mapping
 from typing import Any
 
 import dagster as dg
-import pandas as pd
 from pydantic import Field
 
 from covid_assets.defs import graph
 from covid_assets.defs.delays import ONSET_TO_DEATH, REPORTING_DELAYS
-from covid_assets.defs.metadata import REPORT_LINK, as_table, check_result, present
+from covid_assets.defs.metadata import MAX_ROWS, REPORT_LINK, check_result, present, text_table
 from covid_assets.defs.partitions import fit_of, model_asset_key
 from covid_assets.defs.site import Site
 from covid_assets.models.interface import Model
@@ -21,7 +20,9 @@ from covid_assets.report.sketch import glance, weekly_glance
 from covid_assets.schema import TABLES
 from covid_assets.schema.table import worded
 from covid_assets.signals import Subject
-from covid_assets.store.fits import StoredFit
+from covid_assets.store.fits import StoredFit, read_table
+
+_WINDOW_COLUMNS = ["region", "window_days", "median", "lower_90", "upper_90"]
 
 
 class FitConfig(dg.Config):
@@ -110,24 +111,32 @@ def _metadata(project: Project, fit: StoredFit) -> dict[str, Any]:
         name: value for name, value in fit.record.items() if name not in ("model", "failed", "finished_at")
     }
     if fit.record["regions_left_out"]:
-        regions = fit.table("forecast_regions")
-        figures["left_out"] = _named(regions.loc[~regions["included"], ["region", "reason"]], names)
-    if len(windows := fit.table("forecast_windows")):
-        shown = windows[["region", "window_days", "median", "lower_90", "upper_90"]].round(1)
-        figures[f"{study.target}_to_come"] = _named(shown, names)
-        days = windows["window_days"].min()
-        expected = windows.loc[windows["window_days"] == days, "mean"].sum()
+        regions = [
+            row for row in read_table(fit.folder, "forecast_regions").to_pylist() if not row["included"]
+        ]
+        figures["left_out"] = _named(regions, ["region", "reason"], names)
+    if windows := read_table(fit.folder, "forecast_windows", [*_WINDOW_COLUMNS, "mean"]).to_pylist():
+        days = min(row["window_days"] for row in windows)
+        expected = sum(row["mean"] for row in windows if row["window_days"] == days)
+        figures[f"{study.target}_to_come"] = _named(windows, _WINDOW_COLUMNS, names)
         figures = {f"{study.target}_expected_in_{days}_days": round(float(expected), 1), **figures}
-    if len(forecasts := fit.table("forecasts")):
+    if len(forecasts := fit.table("forecasts", ["region", "date", "mean", "converged"])):
         words: dict[str, Any] = {"simulated": study.simulated, "noun": study.subject.noun, "names": names}
-        if project.snapshots.rows("FROM signals WHERE is_target AND days > 1"):
+        if project.snapshots.target_is_weekly:
             weeks = map(fit.table, ("weekly_nowcast_quantiles", "weekly_forecast_quantiles"))
             picture = weekly_glance(*weeks, **words)
         else:
-            picture = glance(fit.table("nowcasts"), forecasts, fit.table("forecast_quantiles"), **words)
+            nowcasts = fit.table("nowcasts", ["region", "date", "reported"])
+            quantiles = fit.table("forecast_quantiles", ["quantile_level", "value"])
+            picture = glance(nowcasts, forecasts, quantiles, **words)
         figures = {"at_a_glance": dg.MetadataValue.md(picture), **figures}
     return present(figures)
 
 
-def _named(rows: pd.DataFrame, names: Mapping[str, str]) -> dg.TableMetadataValue:
-    return as_table(rows.assign(region=[names.get(region, region) for region in rows["region"]]))
+def _named(rows: list[dict[str, Any]], columns: list[str], names: Mapping[str, str]) -> dg.TableMetadataValue:
+    def text(column: str, value: Any) -> str:
+        if column == "region":
+            return names.get(value, value)
+        return str(round(value, 1) if isinstance(value, float) else value)
+
+    return text_table(columns, [[text(name, row[name]) for name in columns] for row in rows[:MAX_ROWS]])

@@ -15,7 +15,7 @@ from covid_assets.signals import Subject
 
 REPORT_LINK = {"report": dg.MetadataValue.url(REPORT_PATH)}
 
-_MAX_ROWS = 50
+MAX_ROWS = 50
 
 
 def table_spec(
@@ -59,10 +59,14 @@ def record_changed(
 
 
 def as_table(rows: pd.DataFrame) -> dg.TableMetadataValue:
+    text = rows.head(MAX_ROWS).astype(str).fillna("")
+    return text_table([str(name) for name in text.columns], text.to_numpy().tolist())
+
+
+def text_table(columns: list[str], rows: list[list[str]]) -> dg.TableMetadataValue:
     """Cells stay text, as they would not in Markdown."""
-    text = rows.head(_MAX_ROWS).astype(str).fillna("")
-    schema = dg.TableSchema([dg.TableColumn(str(name)) for name in text.columns])
-    return dg.MetadataValue.table([dg.TableRecord(row) for row in text.to_dict("records")], schema)
+    records = [dg.TableRecord(dict(zip(columns, row, strict=True))) for row in rows]
+    return dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(name) for name in columns]))
 
 
 def present(figures: Mapping[str, Any]) -> dict[str, Any]:

@@ -49,8 +49,7 @@ def reporting_delays(revisions: pd.DataFrame) -> pd.DataFrame:
     """
     revisions = revisions.dropna(subset="value")
     revisions = revisions.assign(
-        as_of=pd.to_datetime(revisions["as_of"]),
-        date=pd.to_datetime(revisions["date"]),
+        **{name: pd.to_datetime(revisions[name], cache=False) for name in ("as_of", "date")},
         days=revisions.get("days", 1),
     )
     tables = [

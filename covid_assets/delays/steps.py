@@ -56,12 +56,14 @@ def steps_of(rows: pd.DataFrame, regions: pd.Index, period: int, first_lag: int,
     """
     as_of, day = (rows[name].to_numpy("datetime64[D]").astype(np.int64) for name in ("as_of", "date"))
     lag = np.maximum((as_of - day - first_lag + period // 2) // period, 0)
-    dates, snapshot = np.unique(as_of, return_inverse=True)
-    region = regions.get_indexer(rows["region"])
-    table = pd.DataFrame({"snapshot": snapshot, "lag": lag, "region": region, "day": day})
-    table = table.assign(value=rows["value"].to_numpy(float).clip(min=0), days=rows["days"].to_numpy())
-    table = table[(lag < lags) & (as_of >= day)].sort_values(["region", "day", "snapshot"])
-    at, lag, region, day, value, days = (table[name].to_numpy() for name in table)
+    snapshot, dates = pd.factorize(as_of, sort=True)
+    codes, names = rows["region"].factorize()
+    region, value = regions.get_indexer(names)[codes], rows["value"].to_numpy(float).clip(min=0)
+    order = np.lexsort([snapshot, day, region])
+    order = order[((lag < lags) & (as_of >= day))[order]]
+    at, lag, region, day, value, days = (
+        column[order] for column in (snapshot, lag, region, day, value, rows["days"].to_numpy())
+    )
 
     same = (np.diff(region) == 0) & (np.diff(day) == 0) & (np.diff(days) == 0) & (np.diff(lag) > 0)
     first = np.flatnonzero(same)

@@ -11,7 +11,12 @@ from covid_assets.spans import report_totals, weekly_totals
 def span_lengths(known: Known, signal: str) -> pd.DataFrame:
     """`Known.spans` of a signal, daily or not."""
     like = known.signals[signal] if signal in known.signals else known.indicators[signal]
-    spans = known.spans.get(signal, pd.DataFrame())
+    return _shaped_like(like, known.spans.get(signal))
+
+
+def _shaped_like(like: pd.DataFrame, spans: pd.DataFrame | None) -> pd.DataFrame:
+    if spans is None:
+        return pd.DataFrame(1, like.index, like.columns)
     return spans.reindex(index=like.index, columns=like.columns, fill_value=1).astype(int)
 
 
@@ -19,10 +24,7 @@ def stated_spans(known: Known) -> pd.DataFrame:
     """The spans of `Known.as_published`, by which it is scored."""
     if known.unadjusted is None:
         return span_lengths(known, known.target)
-    spans = pd.DataFrame() if known.unadjusted_spans is None else known.unadjusted_spans
-    return spans.reindex(index=known.unadjusted.index, columns=known.unadjusted.columns, fill_value=1).astype(
-        int
-    )
+    return _shaped_like(known.unadjusted, known.unadjusted_spans)
 
 
 def not_daily(known: Known) -> dict[str, str]:
@@ -63,14 +65,14 @@ def _by_lag(
     default: float,
     lags: int | None,
 ) -> np.ndarray:
-    rows = known.delays[known.delays["signal"] == signal]
-    if lags is not None:
-        rows = rows[rows["lag_days"] < lags]
-    lag = (pd.Timestamp(known.published.get(signal, known.forecast_date)) - days).days
-    own = rows["lag_days"].to_numpy(dtype=int)
+    rows, own = known.delays, known.delays["lag_days"].to_numpy(dtype=int)
+    taken = (rows["signal"] == signal).to_numpy() & (own < (np.inf if lags is None else lags))
+    published = np.datetime64(known.published.get(signal, known.forecast_date), "D")
+    lag, own = (published - days.to_numpy(dtype="datetime64[D]")).astype(int), own[taken]
+    codes, names = rows["region"].factorize()
     # The spare row is for lags that have none, and the spare column for regions that were not asked for.
     table = np.full((own.max(initial=0) + 2, len(regions) + 1), np.nan)
-    table[own, pd.Index(regions).get_indexer(rows["region"])] = rows[column].to_numpy(dtype=float)
+    table[own, pd.Index(regions).get_indexer(names)[codes[taken]]] = rows[column].to_numpy(dtype=float)[taken]
     return np.nan_to_num(table[np.where(lag < 0, -1, np.minimum(lag, len(table) - 1)), :-1], nan=default)
 
 

@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from covid_assets.models.interface import NOWCAST_DAYS, NOWCAST_WEEKS, Estimate, Forecast, Known
 from covid_assets.models.known import stated_spans
@@ -29,7 +32,7 @@ _INTERVALS = {
 }
 
 
-_Columns = dict[str, np.ndarray]
+_Columns = dict[str, np.ndarray | pa.Array]
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Draws:
         earlier = np.nansum(published.to_numpy(dtype=float)[published.index < recent[0]][:, columns], axis=0)
         published, spans = (frame.iloc[-_RECENT_DAYS:, columns] for frame in (published, spans))
         weeks = weekly_totals(published, spans).reindex(known.nowcast_weeks).to_numpy(dtype=float)
-        predicted = np.asarray(forecast.predicted[..., block], dtype=float)
+        predicted = forecast.predicted[..., block]
         if forecast.weekly_nowcast is None:
             nowcast = _added_up(known, published, weeks, predicted)
         else:
@@ -68,7 +71,7 @@ class Draws:
         return cls(
             known.forecast_date,
             regions,
-            np.asarray(forecast.expected[..., block], dtype=float),
+            forecast.expected[..., block],
             predicted,
             published.where(spans == 1).reindex(recent).to_numpy(dtype=float),
             earlier,
@@ -88,6 +91,28 @@ class Draws:
     @property
     def future(self) -> dict[str, np.ndarray]:
         return {"date": self.dates(self.horizons), "horizon": self.horizons}
+
+    @cached_property
+    def expected_sums(self) -> np.ndarray:
+        """From the forecast date up to each day of the horizon."""
+        return _running(self.expected[:, NOWCAST_DAYS:])
+
+    @cached_property
+    def predicted_sums(self) -> np.ndarray:
+        return _running(self.predicted[:, NOWCAST_DAYS:])
+
+
+def _running(daily: np.ndarray) -> np.ndarray:
+    """Several times faster than `cumsum`, which walks along the days of one draw at a time."""
+    sums = daily.astype(float)
+    for day in range(1, sums.shape[1]):
+        sums[:, day] += sums[:, day - 1]
+    return sums
+
+
+def _side_by_side(draws: np.ndarray) -> np.ndarray:
+    """The same array, with the draws of each day and region together in memory."""
+    return np.moveaxis(np.moveaxis(draws, 0, -1).astype(float, order="C"), -1, 0)
 
 
 def _added_up(known: Known, counts: pd.DataFrame, whole: np.ndarray, predicted: np.ndarray) -> np.ndarray:
@@ -109,7 +134,17 @@ def in_blocks(known: Known, forecast: Forecast) -> Iterator[Draws]:
 
 
 def summarise(draws: Draws, model: str, *, converged: bool, regions_left_out: int) -> dict[str, pd.DataFrame]:
-    """The rows of every table that is made from draws."""
+    """`summary_rows` as frames."""
+    return as_frames(summary_rows(draws, model, converged=converged, regions_left_out=regions_left_out))
+
+
+def as_frames(tables: Mapping[str, pa.Table | pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {name: rows.to_pandas() if isinstance(rows, pa.Table) else rows for name, rows in tables.items()}
+
+
+def summary_rows(draws: Draws, model: str, *, converged: bool, regions_left_out: int) -> dict[str, pa.Table]:
+    """The rows of every table that is made from draws. Frames would cost more than the sums themselves."""
+    draws = replace(draws, expected=_side_by_side(draws.expected), predicted=_side_by_side(draws.predicted))
     tables = {
         "forecasts": _daily_means(draws),
         "forecast_quantiles": _quantile_rows(draws.regions, draws.future, draws.predicted[:, NOWCAST_DAYS:]),
@@ -120,34 +155,37 @@ def summarise(draws: Draws, model: str, *, converged: bool, regions_left_out: in
         "nowcasts": _nowcasts(draws),
         "estimates": _estimates(draws),
     }
+    keys = {"model": model, "forecast_date": np.datetime64(draws.forecast_date, "s")}
     flags = {"converged": converged, "regions_left_out": regions_left_out}
-    return {name: _frame(columns, model, draws.forecast_date, flags) for name, columns in tables.items()}
+    return {name: _table(keys, columns, flags) for name, columns in tables.items()}
 
 
-def _frame(columns: _Columns, model: str, forecast_date: date, flags: Mapping[str, int]) -> pd.DataFrame:
-    """Built in one step, because each change to a frame costs more than all the sums for a small scope."""
+def _table(first: Mapping[str, Any], columns: _Columns, last: Mapping[str, Any]) -> pa.Table:
+    """The columns, between others that have one value each. NaN is NULL."""
     length = len(columns["region"])
-    whole = {
-        "model": pd.array([model], dtype="str").take(np.zeros(length, dtype=int)),
-        "forecast_date": np.full(length, np.datetime64(forecast_date, "s")),
-        **columns,
-        **{name: np.full(length, value) for name, value in flags.items()},
+    before, after = ({name: pa.repeat(value, length) for name, value in own.items()} for own in (first, last))
+    arrays = {
+        name: pa.array(column, from_pandas=True) if isinstance(column, np.ndarray) else column
+        for name, column in columns.items()
     }
-    return pd.DataFrame(whole, copy=False)
+    return pa.table(before | arrays | after)
 
 
 def keyed(rows: pd.DataFrame, model: str, forecast_date: date) -> pd.DataFrame:
     """The rows with `model` and `forecast_date` as their first columns."""
     key = {"model": model, "forecast_date": pd.Timestamp(forecast_date)}
-    return rows.assign(**key)[[*key, *(name for name in rows.columns if name not in key)]]
+    others = {name: rows[name] for name in rows.columns if name not in key}
+    return pd.DataFrame(key | others, rows.index)
 
 
 def quantiles(draws: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     """`np.quantile` over the first axis. One sort of contiguous rows is several times faster."""
-    ordered = np.moveaxis(draws, 0, -1).astype(float, order="C")
+    # Counts lose nothing in single precision, which sorts twice as fast.
+    single = all(np.array_equal(part, part.astype(np.float32)) for part in (draws[:2], draws))
+    ordered = np.moveaxis(draws, 0, -1).astype(np.float32 if single else float, order="C")
     ordered.sort()
     position = np.asarray(levels) * (len(draws) - 1)
-    below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
+    below, above = (ordered[..., side(position).astype(int)].astype(float) for side in (np.floor, np.ceil))
     return np.moveaxis(below + (above - below) * (position % 1), -1, 0)
 
 
@@ -159,7 +197,7 @@ def _rows(regions: list[str], steps: Mapping[str, np.ndarray], **values: np.ndar
     """A row for each region and step, from columns by [step] and values by [step, region]."""
     length = len(next(iter(steps.values())))
     return {
-        "region": np.array(regions, dtype=object).repeat(length),
+        "region": pa.array(regions, pa.string()).take(np.arange(len(regions)).repeat(length)),
         **{name: np.tile(column, len(regions)) for name, column in steps.items()},
         **{name: grid.T.flatten() for name, grid in values.items()},
     }
@@ -167,12 +205,12 @@ def _rows(regions: list[str], steps: Mapping[str, np.ndarray], **values: np.ndar
 
 def _with(columns: _Columns, name: str) -> _Columns:
     """The rows in which one column is not NaN."""
-    kept = ~np.isnan(columns[name])
-    return {key: column[kept] for key, column in columns.items()}
+    kept = np.flatnonzero(~np.isnan(columns[name]))
+    return {key: column.take(kept) for key, column in columns.items()}
 
 
 def _no_rows(*names: str) -> _Columns:
-    return {name: np.empty(0, dtype=object) for name in names}
+    return {name: pa.nulls(0) for name in names}
 
 
 def _quantile_rows(regions: list[str], steps: Mapping[str, np.ndarray], draws: np.ndarray) -> _Columns:
@@ -210,21 +248,24 @@ def _weeks(draws: Draws) -> dict[str, _Columns]:
     }
 
 
+def floored(nowcast: np.ndarray, reported: np.ndarray) -> np.ndarray:
+    """At zero, but for a week that a correction has made negative: the truth keeps that too."""
+    return np.maximum(nowcast, np.fmin(reported, 0))
+
+
 def _weekly_nowcasts(draws: Draws) -> _Columns:
     if draws.weekly_nowcast is None or draws.weekly_reported is None:
         return _no_rows("region", "week_ending", "quantile_level", "value", "reported")
     back = (draws.forecast_date.weekday() - SATURDAY) % 7 + 7 * np.arange(NOWCAST_WEEKS)[::-1]
-    rows = _quantile_rows(
-        draws.regions, {"week_ending": draws.dates(-back)}, draws.weekly_nowcast.clip(min=0)
-    )
+    final = floored(draws.weekly_nowcast, draws.weekly_reported)
+    rows = _quantile_rows(draws.regions, {"week_ending": draws.dates(-back)}, final)
     rows["reported"] = np.repeat(draws.weekly_reported.T.ravel(), len(QUANTILE_LEVELS))
     return _with(rows, "value")
 
 
 def _windows(draws: Draws) -> _Columns:
     lengths = draws.horizons[np.isin(draws.horizons, WINDOW_DAYS)]
-    expected = draws.expected[:, NOWCAST_DAYS:].cumsum(axis=1)[:, lengths - 1]
-    predicted = draws.predicted[:, NOWCAST_DAYS:].cumsum(axis=1)[:, lengths - 1]
+    expected, predicted = draws.expected_sums[:, lengths - 1], draws.predicted_sums[:, lengths - 1]
     before = draws.expected[:, NOWCAST_DAYS - 7 : NOWCAST_DAYS].mean(axis=1, keepdims=True)
     after = expected / lengths[:, None]
     rising = np.where(np.isclose(after, before), 0.5, after > before)
@@ -239,10 +280,9 @@ def _windows(draws: Draws) -> _Columns:
 
 def _cumulative(draws: Draws) -> _Columns:
     so_far = draws.earlier + draws.predicted[:, :NOWCAST_DAYS].sum(axis=1, keepdims=True)
-    expected = so_far.mean(axis=0) + draws.expected[:, NOWCAST_DAYS:].cumsum(axis=1)
-    low, high = quantiles(expected, (0.025, 0.975))
-    lower, upper = quantiles(so_far + draws.predicted[:, NOWCAST_DAYS:].cumsum(axis=1), (0.025, 0.975))
-    middle = expected.mean(axis=0)
+    low, high = so_far.mean(axis=0) + quantiles(draws.expected_sums, (0.025, 0.975))
+    lower, upper = quantiles(so_far + draws.predicted_sums, (0.025, 0.975))
+    middle = so_far.mean(axis=0) + draws.expected_sums.mean(axis=0)
     return _rows(
         draws.regions, draws.future, low=low, middle=middle, high=high, lower_95=lower, upper_95=upper
     )
@@ -266,4 +306,8 @@ def _estimates(draws: Draws) -> _Columns:
     ]
     if not parts:
         return _no_rows("region", "date", "quantity", "mean", *_INTERVALS)
-    return _with({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, "mean")
+    joined = {
+        name: (pa.concat_arrays if name == "region" else np.concatenate)([part[name] for part in parts])
+        for name in parts[0]
+    }
+    return _with(joined, "mean")

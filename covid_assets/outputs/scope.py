@@ -1,12 +1,14 @@
 """All the rows that one fit yields."""
 
+from collections.abc import Iterable
 from dataclasses import fields
 
 import pandas as pd
+import pyarrow as pa
 
 from covid_assets.models.interface import Adjustment, Forecast, Known
 from covid_assets.outputs.checks import InvalidForecast, check_forecast
-from covid_assets.outputs.rows import in_blocks, keyed, summarise
+from covid_assets.outputs.rows import Draws, as_frames, in_blocks, keyed, summary_rows
 from covid_assets.schema import TABLES
 
 #: What every fit has rows for, or an empty frame.
@@ -29,6 +31,13 @@ FORECAST_TABLES = (
 def forecast_tables(model: str, known: Known, forecast: Forecast) -> dict[str, pd.DataFrame]:
     """By table name, the rows of `FORECAST_TABLES` and of the model's own tables."""
     check_forecast(model, known, forecast)
+    return as_frames(forecast_rows(model, known, forecast, in_blocks(known, forecast)))
+
+
+def forecast_rows(
+    model: str, known: Known, forecast: Forecast, parts: Iterable[Draws]
+) -> dict[str, pa.Table | pd.DataFrame]:
+    """The same, of a forecast that has been checked and put `in_blocks`, in whichever form is the quicker to store."""
     if unknown := [name for name in forecast.tables if name in FORECAST_TABLES or name not in TABLES]:
         raise InvalidForecast(f"model {model!r} returned rows for {unknown}, which are no tables of its own")
     converged = bool(forecast.diagnostics.converged)
@@ -40,12 +49,9 @@ def forecast_tables(model: str, known: Known, forecast: Forecast) -> dict[str, p
         "forecast_regions": _regions(known, forecast).assign(converged=converged),
         **forecast.tables,
     }
-    blocks = [
-        summarise(part, model, converged=converged, regions_left_out=0) for part in in_blocks(known, forecast)
-    ]
+    blocks = [summary_rows(part, model, converged=converged, regions_left_out=0) for part in parts]
     return {
-        **blocks[0],
-        **{name: pd.concat([b[name] for b in blocks], ignore_index=True) for name in blocks[0] if blocks[1:]},
+        **{name: pa.concat_tables(block[name] for block in blocks) for name in blocks[0]},
         **{name: keyed(rows, model, known.forecast_date) for name, rows in others.items()},
         "forecast_flags": _flags(model, known, forecast),
     }

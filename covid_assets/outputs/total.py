@@ -5,9 +5,10 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from covid_assets.models.interface import DRAWS, NOWCAST_DAYS, Estimate, Forecast, Known
-from covid_assets.outputs.rows import Draws, in_blocks, keyed, summarise
+from covid_assets.outputs.rows import Draws, as_frames, in_blocks, keyed, summary_rows
 
 TOTAL = "total"
 
@@ -18,11 +19,11 @@ _COUNTS = ("expected", "predicted", "reported", "earlier", "weekly_nowcast", "we
 _RT_NUMERATOR, _RT_DENOMINATOR = "rt:infections", "rt:infectiousness"
 
 
-def subtotal(known: Known, forecast: Forecast) -> dict[str, np.ndarray]:
+def subtotal(known: Known, forecast: Forecast, parts: Iterable[Draws] = ()) -> dict[str, np.ndarray]:
     """What `total_tables` needs of one scope's forecast, as arrays that can be stored without pickling."""
     sums = [
-        {name: getattr(draws, name).sum(axis=-1, keepdims=True) for name in _COUNTS}
-        for draws in in_blocks(known, forecast)
+        {name: getattr(draws, name).sum(axis=-1, keepdims=True, dtype=float) for name in _COUNTS}
+        for draws in parts or in_blocks(known, forecast)
     ]
     arrays = {
         "regions": np.array(forecast.regions, dtype=str),
@@ -41,13 +42,20 @@ def total_tables(
     model: str, forecast_date: date, subtotals: Sequence[Subtotal], regions: Iterable[str]
 ) -> dict[str, pd.DataFrame]:
     """By table name, the rows of `total`. Any of the study's `regions` in no subtotal is left out."""
+    return as_frames(total_rows(model, forecast_date, subtotals, regions))
+
+
+def total_rows(
+    model: str, forecast_date: date, subtotals: Sequence[Subtotal], regions: Iterable[str]
+) -> dict[str, pa.Table | pd.DataFrame]:
+    """The same, in whichever form is the quicker to store."""
     parts = [part for part in subtotals if len(part["regions"])]
     coverage = pd.DataFrame({"region": list(regions)})
     coverage["included"] = coverage["region"].isin([str(name) for part in parts for name in part["regions"]])
     tables = {"total_regions": keyed(coverage, model, forecast_date)}
     if parts:
         counts = {name: np.sum([part[name] for part in parts], axis=0) for name in _COUNTS}
-        tables |= summarise(
+        tables |= summary_rows(
             Draws(forecast_date, [TOTAL], estimates=_added_estimates(parts), **counts),
             model,
             converged=all(part["converged"] for part in parts),

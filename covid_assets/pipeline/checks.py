@@ -5,10 +5,11 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from covid_assets.signals import QUANTILE_LEVELS
 from covid_assets.store.database import sql_file
-from covid_assets.store.fits import StoredFit
+from covid_assets.store.fits import StoredFit, read_table
 from covid_assets.store.snapshots import Snapshots
 from covid_assets.study import Study
 
@@ -67,31 +68,36 @@ def check_data(study: Study, snapshots: Snapshots) -> list[Finding]:
 
 
 def check_fit(study: Study, fit: StoredFit) -> list[Finding]:
-    record = fit.record
-    diagnostics = pd.DataFrame([record])[["max_rhat", "min_ess_bulk", "divergences", "problem"]]
-    seen = record["data_as_of"]
+    record, seen = fit.record, fit.record["data_as_of"]
     age = (fit.key.forecast_date - date.fromisoformat(seen)).days if seen else None
     fresh = age is not None and age <= study.checks.max_age_days
+    diagnostics = {name: record[name] for name in ("max_rhat", "min_ess_bulk", "divergences", "problem")}
     disordered = [
-        disordered_quantiles(rows, day)
+        disordered_quantiles(fit.table(table), day)
         for table, day in (("forecast_quantiles", "date"), ("weekly_forecast_quantiles", "week_ending"))
-        if len(rows := fit.table(table))
+        if not _are_in_order(read_table(fit.folder, table, ["quantile_level", "value"]))
     ]
-    flags = fit.table("forecast_flags")
-    return [
-        Finding("converged", diagnostics[:0] if fit.converged else diagnostics),
-        Finding("quantiles_are_ordered", pd.concat(disordered) if disordered else pd.DataFrame()),
-        Finding("plausible", flags.loc[flags["model"] == fit.key.model, ["region", "flag", "detail"]]),
-        Finding("data_are_fresh", pd.DataFrame([] if fresh else [{"data_as_of": seen, "age_days": age}])),
-    ]
+    flags = read_table(fit.folder, "forecast_flags", ["model", "region", "flag", "detail"]).to_pylist()
+    found = {
+        "converged": [] if fit.converged else [diagnostics],
+        "quantiles_are_ordered": pd.concat(disordered) if disordered else [],
+        "plausible": [flag for flag in flags if flag.pop("model") == fit.key.model],
+        "data_are_fresh": [] if fresh else [{"data_as_of": seen, "age_days": age}],
+    }
+    return [Finding(name, pd.DataFrame(rows)) for name, rows in found.items()]
+
+
+def _are_in_order(rows: pa.Table) -> bool:
+    """As they are stored, each set of levels in a row, good quantiles are quick to tell."""
+    if len(rows) % len(QUANTILE_LEVELS):
+        return False
+    levels, values = (column.to_numpy().reshape(-1, len(QUANTILE_LEVELS)) for column in rows.columns)
+    return bool(
+        (levels == QUANTILE_LEVELS).all() and np.isfinite(values).all() and (np.diff(values) >= 0).all()
+    )
 
 
 def disordered_quantiles(rows: pd.DataFrame, day: str) -> pd.DataFrame:
-    levels, values = rows["quantile_level"].to_numpy(), rows["value"].to_numpy(dtype=float)
-    # As they are stored, each set of levels in a row, good ones are quick to tell.
-    if np.array_equal(levels, np.resize(QUANTILE_LEVELS, len(rows))) and not len(rows) % len(QUANTILE_LEVELS):
-        sets = values.reshape(-1, len(QUANTILE_LEVELS))
-        rows = rows[np.repeat(~(np.diff(sets) >= 0).all(axis=1) | np.isinf(sets).any(axis=1), sets.shape[1])]
     rows = rows.sort_values(["region", day, "quantile_level"])
     rows = rows.assign(value_below=rows.groupby(["region", day])["value"].shift())
     bad = (rows["value"] < rows["value_below"]) | ~(rows["value"].abs() < float("inf"))

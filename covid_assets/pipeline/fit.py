@@ -10,7 +10,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from covid_assets.models.interface import Context, Diagnostics, Forecast, WarmStart
-from covid_assets.outputs import check_forecast, forecast_tables, subtotal, total_tables
+from covid_assets.outputs import check_forecast, subtotal
+from covid_assets.outputs.rows import in_blocks
+from covid_assets.outputs.scope import forecast_rows
+from covid_assets.outputs.total import total_rows
 from covid_assets.pipeline.members import kept_draws, with_members
 from covid_assets.pipeline.project import Project
 from covid_assets.reporting import guard
@@ -70,7 +73,7 @@ def ensure_total(project: Project, model: str, day: date) -> Path | None:
     with project.home.lock(f"totals/{model}/{day}"):
         if not folder.exists():
             regions = project.snapshots.regions.index
-            tables = total_tables(model, day, [_subtotal(fit) for fit in fits], regions)
+            tables = total_rows(model, day, [_subtotal(fit) for fit in fits], regions)
             with project.home.replacing(folder) as draft:
                 write_tables(draft, tables)
     return folder
@@ -106,10 +109,11 @@ def _make(project: Project, key: FitKey, threads: int) -> StoredFit:
         forecast = replace(forecast, diagnostics=Diagnostics(converged=False, problem=reason))
     seconds, cpu_seconds = time.perf_counter() - started, _cpu_seconds() - cpu_started
 
+    check_forecast(key.model, known, forecast)
     if model.reporting:
-        check_forecast(key.model, known, forecast)
         forecast = guard(known, forecast)
-    tables = forecast_tables(key.model, known, forecast)
+    blocks = list(in_blocks(known, forecast))
+    tables = forecast_rows(key.model, known, forecast, blocks)
     diagnostics = asdict(forecast.diagnostics)
     warm = diagnostics.pop("warm_started") and warm_start is not None
     figures = {
@@ -122,9 +126,9 @@ def _make(project: Project, key: FitKey, threads: int) -> StoredFit:
         "data_as_of": known.published.get(study.target),
     }
     arrays: dict[str, Arrays] = {"draws": kept_draws(forecast)}
-    sums, total = subtotal(known, forecast), None
+    sums, total = subtotal(known, forecast, blocks), None
     if len(project.scopes(key.model)) == 1:
-        total = total_tables(key.model, key.forecast_date, [sums], known.regions.index)
+        total = total_rows(key.model, key.forecast_date, [sums], known.regions.index)
     else:
         arrays["subtotal"] = _shortened(sums)
     if forecast.warm_start is not None and forecast.diagnostics.converged:

@@ -1,42 +1,47 @@
 """What a fit keeps of its draws, and how an ensemble is given its members'."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from covid_assets.models.interface import Diagnostics, Estimate, Flag, Forecast, Known
 from covid_assets.models.known import stated_spans
 from covid_assets.pipeline.project import Project
+from covid_assets.schema import TABLES
 from covid_assets.scoring import past_scores
-from covid_assets.store.fits import Arrays, FitKey, StoredFit
+from covid_assets.store.arrays import rounded
+from covid_assets.store.fits import Arrays, FitKey, StoredFit, read_table
 
 #: The estimates that an ensemble passes on, and how many of their draws.
 _ESTIMATES, _ESTIMATE_DRAWS = ("rt", "infections"), 200
-#: Binary digits kept of what is no count: an error of at most 0.2%, far below that of 1,000 draws.
-_BITS = 9
+#: Binary digits kept of what is no count. A draw then errs by 0.8% at most, and Rt by 0.2%, in either
+#: direction alike: far less than the means and quantiles of 1,000 draws do by chance.
+_BITS, _ESTIMATE_BITS = 7, 9
+#: An ensemble reads each of its members' weeks again and again, so a process remembers this many.
+_WEEKS_REMEMBERED = 128
+_QUANTILES = "weekly_forecast_quantiles"
 
 
 def kept_draws(forecast: Forecast) -> Arrays:
     kept = {
         "regions": np.array(forecast.regions, dtype=str),
         "days": forecast.days.to_numpy(dtype="datetime64[D]"),
-        "expected": _coarse(forecast.expected),
+        "expected": rounded(forecast.expected, _BITS),
         "predicted": forecast.predicted.astype(np.float32),
     }
     for quantity in _ESTIMATES:
         if estimate := forecast.estimates.get(quantity):
             # Evenly spaced, so as to favour no chain.
             taken = np.arange(_ESTIMATE_DRAWS) * len(estimate.draws) // _ESTIMATE_DRAWS
-            kept[quantity] = _coarse(estimate.draws[taken])
+            kept[quantity] = rounded(estimate.draws[taken], _ESTIMATE_BITS)
             kept[f"{quantity} days"] = estimate.days.to_numpy(dtype="datetime64[D]")
     return kept
-
-
-def _coarse(values: np.ndarray) -> np.ndarray:
-    fraction, exponent = np.frexp(values.astype(np.float32))
-    return np.ldexp(np.rint(fraction * 2**_BITS), exponent - _BITS)
 
 
 def with_members(project: Project, key: FitKey, known: Known, remake: Callable[[FitKey], StoredFit]) -> Known:
@@ -49,34 +54,43 @@ def with_members(project: Project, key: FitKey, known: Known, remake: Callable[[
     members = {name: _joined(fits, known) for name, fits in by_model.items()}
 
     earlier = [fit for week in project.earlier_keys(key) for fit in project.member_fits(week)]
-    tables = [rows for fit in earlier if len(rows := fit.table("weekly_forecast_quantiles"))]
-    tables = [rows[rows["region"].isin(known.regions.index)] for rows in tables]
+    tables = [_weekly_quantiles(fit.folder, fit.record["finished_at"]) for fit in earlier]
     return with_record(replace(known, members=members), tables)
 
 
-def with_record(known: Known, tables: list[pd.DataFrame]) -> Known:
+@lru_cache(maxsize=_WEEKS_REMEMBERED)
+def _weekly_quantiles(folder: Path, finished_at: str) -> pa.Table:
+    """A fit that is made again has the same folder, so the time tells the two apart."""
+    return read_table(folder, _QUANTILES)
+
+
+def with_record(known: Known, tables: Sequence[pd.DataFrame | pa.Table]) -> Known:
     """With the members' earlier `weekly_forecast_quantiles`, and their scores on the counts as published."""
     if not tables:
         return known
-    quantiles = pd.concat(tables, ignore_index=True)
+    quantiles = pa.concat_tables(map(TABLES[_QUANTILES].conform, tables))
+    quantiles = quantiles.filter(pc.is_in(quantiles["region"], pa.array(list(known.regions.index))))
+    if not len(quantiles := quantiles.combine_chunks()):
+        return known
     scores = past_scores(quantiles, known.as_published, stated_spans(known))
-    return replace(known, past_scores=scores, past_quantiles=quantiles)
+    frame = quantiles.to_pandas(date_as_object=False, use_threads=False)
+    return replace(known, past_scores=scores, past_quantiles=frame)
 
 
 def _joined(fits: list[StoredFit], known: Known) -> Forecast:
     """One member's draws of the scope's regions, which it may have fitted in other scopes than these."""
     parts = [_of_regions(fit.arrays("draws") or {}, known.regions.index) for fit in fits]
     expected, predicted, regions = (
-        np.concatenate([part[name] for part in parts], axis=-1)
+        np.concatenate([part[name] for part in parts], axis=-1) if parts[1:] else parts[0][name]
         for name in ("expected", "predicted", "regions")
     )
     estimates = {name: _estimate(parts, name) for name in _ESTIMATES if any(name in part for part in parts)}
     diagnostics = Diagnostics(converged=all(fit.converged for fit in fits))
     flags = [
-        Flag(row.region, row.flag, row.detail)
+        Flag(row["region"], row["flag"], row["detail"])
         for fit in fits
-        for row in fit.table("forecast_flags").itertuples()
-        if row.model == fit.key.model
+        for row in read_table(fit.folder, "forecast_flags").to_pylist()
+        if row["model"] == fit.key.model
     ]
     return Forecast(
         regions.tolist(), known.forecast_days, expected, predicted, estimates, diagnostics, flags=flags

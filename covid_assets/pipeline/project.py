@@ -72,6 +72,8 @@ class Project:
         """One that sees the fits as they are now, and need not hash the same snapshots again."""
         other = Project(self.study, self.home, self.snapshots)
         other.week, other._data_digests = self.week, self._data_digests
+        other.model, other.scopes, other._member_lanes = self.model, self.scopes, self._member_lanes
+        other._model_digest, other._target_files = self._model_digest, self._target_files
         return other
 
     @cached_property

@@ -1,6 +1,7 @@
 """What was known on a forecast date. This is the only way from the snapshots to a model."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import date, timedelta
 from functools import cached_property
@@ -45,7 +46,7 @@ class Week:
         self._indicators = frozenset(study.indicators)
         code = code_digest("delays/*.py", "reporting/*.py", "spans.py", "pipeline/week*.py")
         settings = [study.onset_to_death.model_dump(), study.target, sorted(self._indicators)]
-        queries = [sql_file(name) for name in ("revisions", "plain_revisions")]
+        queries = [sql_file(name) for name in ("revising_snapshots", "revisions", "plain_revisions")]
         self.version = digest(code, queries, snapshots.digest_as_of(day), settings)
         self.folder = home.root / "weeks" / day.isoformat() / self.version
 
@@ -225,11 +226,21 @@ class Week:
 
     @cached_property
     def _mobility(self) -> dict[str, pd.DataFrame]:
-        rows = self._snapshots.frame(sql_file("mobility_as_of"), day=self.day).set_index("date")
         return {
-            str(region): own[list(MOBILITY_INDICATORS)].asfreq("D").rename_axis(None).round(_DECIMALS)
-            for region, own in rows.groupby("region")
+            region: pd.DataFrame(values, pd.date_range(days[0], days[-1], unit="us"), MOBILITY_INDICATORS)
+            for region, days, values in self._daily_mobility()
         }
+
+    def _daily_mobility(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """Each region, every day from its first to its last, and their values [day, indicator]."""
+        rows = self._snapshots.frame(sql_file("mobility_as_of"), day=self.day)
+        dates = rows["date"].to_numpy(dtype="datetime64[D]")
+        stated = rows[list(MOBILITY_INDICATORS)].to_numpy(dtype=float).round(_DECIMALS)
+        for region, own in rows.groupby("region").indices.items():
+            days = np.arange(dates[own[0]], dates[own[-1]] + 1)
+            values = np.full((len(days), len(MOBILITY_INDICATORS)), np.nan)
+            values[np.searchsorted(days, dates[own])] = stated[own]
+            yield str(region), days, values
 
     @cached_property
     def _digests(self) -> dict[str, dict[str, str]]:
@@ -292,7 +303,10 @@ class Week:
         return {
             "region": {name: digest(name, list(row)) for name, *row in table[_FITTED_COLUMNS].itertuples()},
             "onset_to_death": dict.fromkeys(table.index, digest(asdict(self.onset_to_death.gamma))),
-            "mobility": {name: _daily_digest(frame) for name, frame in self._mobility.items()},
+            "mobility": {
+                region: digest(days.astype(np.int64), np.nan_to_num(values, nan=np.inf) + 0.0)
+                for region, days, values in self._daily_mobility()
+            },
         }
 
 
@@ -304,13 +318,8 @@ def _row_digests(kind: str, rows: pd.DataFrame, columns: list[str]) -> dict[str,
     """By `kind` of each signal, and by region, a hash of some numbers or dates."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
     if len(rows):
-        numbers = np.column_stack([pd.to_numeric(rows[name]).to_numpy(dtype=float) for name in columns])
+        numbers = np.column_stack([rows[name].to_numpy().astype(float) for name in columns])
         groups: dict[Any, Any] = rows.groupby(["signal", "region"]).indices
         for (signal, region), positions in groups.items():
             found[f"{kind} {signal}"][region] = digest(np.nan_to_num(numbers[positions], nan=np.inf))
     return found
-
-
-def _daily_digest(daily: pd.DataFrame) -> str:
-    days = daily.index.to_numpy(dtype="datetime64[D]").astype(np.int64)
-    return digest(days, daily.fillna(np.inf).to_numpy(dtype=float) + 0.0)

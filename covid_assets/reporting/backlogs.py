@@ -28,8 +28,12 @@ def mend_backlogs(ledger: Ledger) -> None:
     stated = ledger.reports
     mended: list[Report] = []
     for index, report in enumerate(stated):
-        # Most reports are cleared at a glance, by two neighbours that are nearly as high.
-        if report.total < _SMALLEST or _has_peers(report, stated[max(index - 3, 0) : index]):
+        # Most reports are cleared at a glance, by neighbours that are nearly as high.
+        if (
+            report.total < _SMALLEST
+            or _is_matched(report, mended[:-8:-1])
+            or _has_peers(report, stated[max(index - 3, 0) : index])
+        ):
             mended.append(report)
             continue
         earlier, later = before(mended, len(mended)), after(stated, index)
@@ -65,6 +69,15 @@ def mend_backlogs(ledger: Ledger) -> None:
     ledger.reports = mended
 
 
+def _is_matched(report: Report, earlier: list[Report]) -> bool:
+    """Whether a report of the week before, of no more days, is nearly as large."""
+    start, end, count = report
+    for first, last, total in earlier:
+        if _OVER_LARGEST * total >= count and last - first <= end - start and start - last <= 7:
+            return True
+    return False
+
+
 def _has_peers(report: Report, neighbours: list[Report]) -> bool:
     least = report.total / report.days / _OVER_LARGEST
     return sum(total >= least * (last - first + 1) for first, last, total in neighbours) == 3
@@ -79,9 +92,9 @@ def _stands_out(report: Report, pace: Pace, earlier: list[Report], later: list[R
     factor = _OVER_DUE if report.days < 6 else _WEEK_OVER_DUE if later else _LAST_WEEK_OVER_DUE
     # Backlogs are gone from the earlier reports, but not yet from the later.
     onward = pace_of(later) if len(later) >= 14 else None
-    alike = [other.total for other in earlier if other.days <= report.days and report.first - other.last <= 7]
-    largest = max(pace.largest, (onward or pace).largest, *alike)
-    return report.total > max(factor * due, due + 6 * sqrt(due) + 10, _OVER_LARGEST * largest)
+    largest = max(pace.largest, (onward or pace).largest)
+    least = max(factor * due, due + 6 * sqrt(due) + 10, _OVER_LARGEST * largest)
+    return report.total > least and not _is_matched(report, earlier)
 
 
 def _level(nearest_first: list[Report]) -> float:

@@ -24,6 +24,9 @@ def mend_lumps(ledger: Ledger, stated: set[tuple[int, int]]) -> None:
     reports, index = ledger.reports, 1
     while index < len(reports):
         report = reports[index]
+        if report.first == report.last == reports[index - 1].first + 1:
+            index += 1  # One single day after another is no lump.
+            continue
         if report.first > reports[index - 1].last + 1 and report[:2] not in stated:
             reports[index] = report = _reaching_back(reports, index)
         elif index >= 2 and report[:2] not in stated:

@@ -35,14 +35,16 @@ def without_restatements(
         table = np.full((len(snapshots), len(days)), np.nan)
         table[row, column] = values[rows]
         lags = (snapshots[:, None] - days).astype(int)
-        for step, moved in _breaks(table, lags):
+        lumps = _lumps(table)
+        for step, moved in _breaks(table, lags, lumps):
             old, new = _rebase(table, lags, step, moved)
+            lumps = _lumps(table)
             published = snapshots[step + 1].item()
             if (age := (day - published).days) < LISTED_DAYS and old >= _FEWEST:
                 serious = signal == target and age < RECENT_DAYS and (moved or abs(new - old) > 0.15 * old)
                 kind, detail = _described(spoken(signal), published, old, new, moved)
                 findings.append(Adjustment(region, signal, published, kind, old, new, detail, bool(serious)))
-        table[:, _lumps(table).any(axis=0)] = np.nan
+        table[:, lumps.any(axis=0)] = np.nan
         values[rows] = table[row, column]
     return revisions.assign(value=values), findings
 
@@ -53,16 +55,16 @@ def _lumps(table: np.ndarray) -> np.ndarray:
         return np.zeros(table.shape, dtype=bool)
     ordinary = np.sort(np.nan_to_num(table), axis=1)[:, -3:-2].clip(min=0)
     # In a steep rise the latest reports are the highest by far, and each is higher than the one before.
-    following = np.pad(table[:, 1:], ((0, 0), (0, 1)), constant_values=np.nan)
+    following = np.hstack([table[:, 1:], np.full((len(table), 1), np.nan)])
     stands_out = np.where(np.isnan(following), 3 * ordinary, np.maximum(ordinary, following))
     enough = (~np.isnan(table)).sum(axis=1, keepdims=True) >= 14
     return enough & ((table > _LUMP * stands_out + _FEWEST) | (table < -_LUMP * ordinary - _FEWEST))
 
 
-def _breaks(table: np.ndarray, lags: np.ndarray) -> list[tuple[int, bool]]:
+def _breaks(table: np.ndarray, lags: np.ndarray, lumps: np.ndarray) -> list[tuple[int, bool]]:
     """Each snapshot after which the basis changed, and whether that was a lump being moved or withdrawn."""
     old, new = table[:-1], table[1:]
-    moved = (_lumps(table)[:-1] & (np.abs(new) < np.abs(old) / 2)).any(axis=1)
+    moved = (lumps[:-1] & (np.abs(new) < np.abs(old) / 2)).any(axis=1)
     settled = (lags[:-1] >= _SETTLED_DAYS) & ~np.isnan(old + new)
     was, change = (np.where(settled, counts, 0).sum(axis=1) for counts in (old, new - old))
     share = np.abs(change) / np.maximum(was, 1)

@@ -22,9 +22,9 @@ def mend_silences(ledger: Ledger, lumpy: np.ndarray) -> None:
     mended: list[Report] = []
     habit = lumpy.tolist()
     while index < len(stated):
-        report = stated[index]
-        in_lumps = habit[report.first] or (report.first == report.last and _seldom(mended))
-        if report.total > 0 and not in_lumps and report.last - report.first < 6:
+        first, last, total = report = stated[index]
+        in_lumps = habit[first] or (first == last and _seldom(mended))
+        if total > 0 and not in_lumps and last - first < 6:
             mended.append(report)
             index += 1
             continue
@@ -41,7 +41,9 @@ def mend_silences(ledger: Ledger, lumpy: np.ndarray) -> None:
 
 def _seldom(mended: list[Report]) -> bool:
     """Whether the last reports were lumps a week or more apart: too few, it may be, to show as a habit."""
-    return len(mended) >= 2 and all(report.days >= 7 and report.total >= 5 for report in mended[-2:])
+    if len(mended) < 2 or mended[-1].first == mended[-1].last:
+        return False
+    return all(report.days >= 7 and report.total >= 5 for report in mended[-2:])
 
 
 def _due(ledger: Ledger, pace: Pace, first: int, last: int) -> float:

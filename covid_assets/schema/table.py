@@ -56,21 +56,25 @@ class Table:
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in self.columns])
 
-    def conform(self, frame: pd.DataFrame) -> pa.Table:
-        """The frame with this table's order and types. NaN becomes NULL."""
-        missing = [c.name for c in self.columns if c.name not in frame and not c.optional]
-        extra = [name for name in frame.columns if name not in self.column_names]
+    def conform(self, frame: pd.DataFrame | pa.Table) -> pa.Table:
+        """The frame with this table's order and types. A DataFrame's NaN becomes NULL."""
+        if isinstance(frame, pa.Table) and frame.schema == self.arrow_schema:
+            return frame
+        names = frame.column_names if isinstance(frame, pa.Table) else list(frame.columns)
+        missing = [c.name for c in self.columns if c.name not in names and not c.optional]
+        extra = [name for name in names if name not in self.column_names]
         if extra or (missing and len(frame)):
             raise ValueError(f"rows for {self.name} lack the columns {missing} and have the unknown {extra}")
         schema = self.arrow_schema
-        return pa.Table.from_arrays([self._array(frame, field) for field in schema], schema=schema)
+        arrays = [self._array(frame, f) if f.name in names else pa.nulls(len(frame), f.type) for f in schema]
+        return pa.Table.from_arrays(arrays, schema=schema)
 
-    def _array(self, frame: pd.DataFrame, field: pa.Field) -> pa.Array:
-        if field.name not in frame:
-            return pa.nulls(len(frame), field.type)
+    def _array(self, frame: pd.DataFrame | pa.Table, field: pa.Field) -> pa.Array:
         try:
-            # pyarrow takes plain arrays several times faster than a Series.
-            array = pa.array(frame[field.name].values, from_pandas=True)
+            array = frame[field.name]
+            if isinstance(array, pd.Series):
+                # pyarrow takes plain arrays several times faster than a Series.
+                array = pa.array(array.values, from_pandas=True)
             if array.type == field.type:
                 return array
             return (

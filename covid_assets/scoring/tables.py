@@ -1,9 +1,11 @@
 """Running the scoring SQL."""
 
+from functools import cache
 from itertools import chain
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 
 from covid_assets.outputs import QUANTILE_LEVELS
 from covid_assets.schema import TABLES
@@ -71,16 +73,22 @@ def create_score_tables(connection: duckdb.DuckDBPyConnection) -> None:
     connection.unregister("hub_levels")
 
 
+@cache
+def _scratch() -> duckdb.DuckDBPyConnection:
+    """Starting DuckDB takes as long as scoring an ensemble's members."""
+    return duckdb.connect(config={"threads": 1})
+
+
 def past_scores(
-    quantiles: pd.DataFrame, deaths: pd.DataFrame, spans: pd.DataFrame | None = None
+    quantiles: pd.DataFrame | pa.Table, deaths: pd.DataFrame, spans: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """`weekly_scores` for rows of `weekly_forecast_quantiles`, against `Known.counts` and their spans."""
     weeks = weekly_totals(deaths, spans).rename_axis(index="week_ending", columns="region")
-    with duckdb.connect(config={"threads": 1}) as connection:
+    with _scratch().cursor() as connection:
         connection.register("quantiles", TABLES["weekly_forecast_quantiles"].conform(quantiles))
         connection.register("weeks", weeks.stack().dropna().rename("observed").reset_index())
         connection.execute(
-            "CREATE VIEW weekly_targets AS FROM quantiles JOIN "
+            "CREATE TEMP VIEW weekly_targets AS FROM quantiles JOIN "
             "(SELECT week_ending::DATE AS week_ending, region::VARCHAR AS region, observed FROM weeks) "
             "USING (region, week_ending)"
         )

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from covid_assets.schema import TABLES
@@ -21,7 +22,11 @@ from covid_assets.store.home import Home, read_json
 #: Held while a fit is put in place or removed, and while fits are read for publishing.
 FITS_LOCK = "fits"
 
+Tables = Mapping[str, pd.DataFrame | pa.Table]
+
 _TOTAL = "total"
+#: The columns of numbers that have few distinct ones.
+_REPEATING = ("quantile_level", "value")
 
 
 class FitKey(NamedTuple):
@@ -50,11 +55,8 @@ class StoredFit:
     def converged(self) -> bool:
         return self.record["converged"]
 
-    def table(self, name: str) -> pd.DataFrame:
-        path = self.folder / f"{name}.parquet"
-        return (
-            pq.ParquetFile(path).read() if path.exists() else TABLES[name].arrow_schema.empty_table()
-        ).to_pandas()
+    def table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
+        return read_table(self.folder, name, columns).to_pandas(use_threads=False)
 
     @property
     def own_total(self) -> Path | None:
@@ -73,11 +75,29 @@ class StoredFit:
             return None
 
 
-def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+def read_table(folder: Path, name: str, columns: list[str] | None = None) -> pa.Table:
+    """A table that has no file has no rows."""
+    if (path := folder / f"{name}.parquet").exists():
+        return pq.ParquetFile(path).read(columns, use_threads=False)
+    return TABLES[name].arrow_schema.empty_table().select(columns or TABLES[name].column_names)
+
+
+def write_tables(folder: Path, tables: Tables) -> None:
+    """Most files are small, and always read whole: statistics and a second schema would double them."""
     folder.mkdir()
     for name, rows in tables.items():
         if len(rows):
-            pq.write_table(TABLES[name].conform(rows), folder / f"{name}.parquet", compression="zstd")
+            table = TABLES[name].conform(rows)
+            pq.write_table(
+                table,
+                folder / f"{name}.parquet",
+                compression="zstd",
+                use_dictionary=[
+                    f.name for f in table.schema if f.type != pa.float64() or f.name in _REPEATING
+                ],
+                write_statistics=False,
+                store_schema=False,
+            )
 
 
 class FitStore:
@@ -110,10 +130,10 @@ class FitStore:
         self,
         key: FitKey,
         record: dict[str, Any],
-        tables: Mapping[str, pd.DataFrame],
+        tables: Tables,
         arrays: Mapping[str, Arrays],
         provenance: Mapping[str, Any] | None = None,
-        total: Mapping[str, pd.DataFrame] | None = None,
+        total: Tables | None = None,
     ) -> StoredFit:
         """Put a fit in place. Unless it failed, the study's earlier versions of it are then removed."""
         folder = self._folder(key, record["fingerprint"])

@@ -7,7 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from covid_assets.delays.completeness import HISTORY_DAYS, MAX_LAG_DAYS
 from covid_assets.store.database import open_read_only, sql_file
@@ -39,6 +41,9 @@ SNAPSHOT_TABLES = (
 #: The views and macros over them, each a file in sql/.
 SNAPSHOT_VIEWS = ("observations", "observed_as_of")
 
+#: A signal, the date of a snapshot, and the series that are taken from it.
+_Snapshot = tuple[str, date, tuple[Any, ...]]
+
 
 class Snapshots:
     """The store as it was when opened, whatever is ingested afterwards."""
@@ -49,6 +54,7 @@ class Snapshots:
         self.version, self.code, self.feeds, self.files_read = self.rows(
             "SELECT version, code, feeds, files_read FROM ingest"
         )[0]
+        self._recent: dict[_Snapshot, pa.Table] = {}
 
     @staticmethod
     def path(home: Home) -> Path:
@@ -70,6 +76,10 @@ class Snapshots:
     @cached_property
     def regions(self) -> pd.DataFrame:
         return self.frame("FROM regions").set_index("region")
+
+    @cached_property
+    def target_is_weekly(self) -> bool:
+        return bool(self.rows("FROM signals WHERE is_target AND days > 1"))
 
     @cached_property
     def daily_digests(self) -> dict[date, str]:
@@ -99,17 +109,32 @@ class Snapshots:
 
     def revisions(self, day: date) -> pd.DataFrame:
         """The recent days of the recent snapshots, from which reporting delays are estimated."""
-        frames = [
-            self.frame(
-                sql_file("revisions"),
-                signal=signal,
-                since=latest - timedelta(days=HISTORY_DAYS),
-                until=latest,
-                max_lag=MAX_LAG_DAYS,
-            )
-            for signal, latest in sorted(self.published(day).items())
-        ]
-        return pd.concat(frames) if frames else self.frame("FROM observations LIMIT 0")
+        recent = {}
+        for signal, latest in sorted(self.published(day).items()):
+            since = latest - timedelta(days=HISTORY_DAYS)
+            taken = self.rows(sql_file("revising_snapshots"), signal=signal, since=since, until=latest)
+            recent |= self._last_days([(signal, as_of, tuple(series)) for as_of, series in taken])
+        self._recent = recent
+        if not recent:
+            return self.frame("FROM observations LIMIT 0")
+        return pa.concat_tables(recent.values()).combine_chunks().to_pandas(use_threads=False)
+
+    def _last_days(self, wanted: list[_Snapshot]) -> dict[_Snapshot, pa.Table]:
+        """Of some snapshots of one signal, in order. A backtest has read most of them the week before."""
+        found = self._recent.copy()
+        if new := [snapshot for snapshot in wanted if snapshot not in found]:
+            parameters = {
+                "signal": new[0][0],
+                "since": new[0][1],
+                "until": new[-1][1],
+                "dates": [as_of for _, as_of, series in new for _ in series],
+                "series": [one for *_, series in new for one in series],
+                "max_lag": MAX_LAG_DAYS,
+            }
+            rows = self.connection.sql(sql_file("revisions"), params=parameters).to_arrow_table()
+            dates = rows["as_of"].to_numpy().astype("datetime64[D]")
+            found |= {own: rows.filter(dates == np.datetime64(own[1])) for own in new}
+        return {snapshot: found[snapshot] for snapshot in wanted}
 
     def truth(self, day: date | None = None) -> pd.DataFrame:
         """The target's reports, by their last days and regions, as known on a day; by default, the latest."""

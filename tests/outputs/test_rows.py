@@ -80,6 +80,14 @@ def test_scenarios_continue_the_known_counts_and_the_nowcast():
     assert np.isnan(nowcasts.loc[0, "reported"])
 
 
+def test_a_nowcast_is_negative_only_where_the_published_week_is():
+    known = make_known({"corrected": [1] * 55 + [-16] + [1] * 4, "sound": 1})
+    weeks = np.broadcast_to([[7, 7], [7, 7], [7, 7], [-10, -3]], (DRAWS, 4, 2))
+    forecast = make_forecast(known, {"corrected": 1, "sound": 1}, weekly_nowcast=weeks)
+    last = forecast_tables("m", known, forecast)["weekly_nowcast_quantiles"].groupby("region").last()
+    assert last[["reported", "value"]].to_numpy().tolist() == [[-10, -10], [7, 0]]
+
+
 def test_a_short_horizon_has_no_week_and_no_window():
     known = make_known({"a": 1}, horizon_days=3)
     tables = forecast_tables("m", known, make_forecast(known, {"a": 1}))
