@@ -37,7 +37,7 @@ def forecast_tables(model: str, known: Known, forecast: Forecast) -> dict[str, p
 def forecast_rows(
     model: str, known: Known, forecast: Forecast, parts: Iterable[Draws]
 ) -> dict[str, pa.Table | pd.DataFrame]:
-    """The same, of a forecast that has been checked and put `in_blocks`, in whichever form is the quicker to store."""
+    """The same, of a forecast that was checked and put `in_blocks`, in the form that is quicker to store."""
     if unknown := [name for name in forecast.tables if name in FORECAST_TABLES or name not in TABLES]:
         raise InvalidForecast(f"model {model!r} returned rows for {unknown}, which are no tables of its own")
     converged = bool(forecast.diagnostics.converged)

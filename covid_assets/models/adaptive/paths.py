@@ -15,7 +15,7 @@ _LARGEST_OTHER_SHARE = 0.02
 _LOWEST = -40.0
 #: Shocks multiply, so the mean lies above the median. This share of the gap is put below the trend.
 _MEDIAN_SHARE = 0.95
-#: For so many weeks after `Inputs.anchor` the counts still bear on infections, and the fit has priced the doubt.
+#: For so many weeks after `Inputs.anchor` counts still bear on infections, and the fit has priced the doubt.
 _PRICED_WEEKS = 2
 #: Surprises upward are normal on the scale of counts to this power, not of logs, whose tail is too long.
 _POWER = 0.4
