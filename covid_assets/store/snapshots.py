@@ -109,7 +109,7 @@ class Snapshots:
 
     def revisions(self, day: date) -> pd.DataFrame:
         """The recent days of the recent snapshots, from which reporting delays are estimated."""
-        recent = {}
+        recent: dict[_Snapshot, pa.Table] = {}
         for signal, latest in sorted(self.published(day).items()):
             since = latest - timedelta(days=HISTORY_DAYS)
             taken = self.rows(sql_file("revising_snapshots"), signal=signal, since=since, until=latest)
