@@ -23,7 +23,7 @@ _REGIONS_MEASURED = 4
 class Adaptive(Model):
     name = "adaptive"
     description = "Growth that moves by itself, and signals that lead the target by learned delays."
-    version = 2
+    version = 3
     section = "adaptive"
     settings_type = AdaptiveSettings
     samples = True

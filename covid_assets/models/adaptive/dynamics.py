@@ -10,7 +10,7 @@ from covid_assets.models.adaptive.settings import AdaptiveSettings
 from covid_assets.models.adaptive.weeks import Series
 
 #: Prior means and standard deviations of the fields of `Dynamics`, and their bounds.
-_PRIORS = np.array([(0.89, 0.08), (0.7, 0.08), (0.2, 0.06), (0.0, 0.3)])
+_PRIORS = np.array([(0.89, 0.08), (0.7, 0.08), (0.25, 0.06), (0.0, 0.3)])
 _BOUNDS = np.array([(0.3, 0.97), (0.2, 0.95), (0.0, 0.6), (0.0, 1.0)])
 #: Each week, the toll that people are used to moves this share of the way up to the present one, or down.
 _HABITUATION, _RELIEF = 0.03, 0.3

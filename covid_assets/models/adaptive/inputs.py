@@ -335,7 +335,7 @@ def _leaders(known: Known, target: Series, regions: list[str]) -> list[tuple[Ser
         series = read_series(known, name, regions, target.days)
         if name in COUNTS and known.target in COUNTS:
             usual = after_onset(known, known.target).mean_days - after_onset(known, name).mean_days
-            belief = Belief(usual, 4.5, 0.9, 0.1, 0.1)
+            belief = Belief(usual, 7, 0.9, 0.1, 0.1)
         else:
             belief = Belief(3, 10, 0.3, 0.5, 0.5)
         if _recently_counted(series).any() and (lead := learn_lead(series, target, belief)):

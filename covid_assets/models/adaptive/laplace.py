@@ -22,7 +22,7 @@ _MOST_STEPS = 150
 _TOLERANCE, _SCALE_TOLERANCE = 0.1, 0.01
 _LARGEST_STEP, _LARGEST_SCALE_STEP, _LARGEST_LIFT = 2.0, 0.4, 1.0
 #: A count is taken as noisier until it lies within this many standard deviations of what all others imply.
-_ODD = 3.0
+_ODD = 2.5
 _SURGE_WEEKS, _FALL_WEEKS = 2, 3
 #: Scales and odd counts are judged from this step on, and odd counts up to the other.
 _FIRST_JUDGED, _LAST_JUDGED = 2, 12

@@ -12,7 +12,7 @@ _SUM_DAYS, _APART_DAYS, _AS_ONE = 14, 21, 4
 #: How far the log changes of two signals differ when counting noise plays no part.
 _USUAL_MISFIT = 0.2
 _MEMORY_WEEKS = 52
-_REGION_SD_DAYS = 5.0
+_REGION_SD_DAYS = 7.0
 #: A delay has a long tail, so its mean is longer than the one shift that matches two signals best.
 _MEAN_OVER_BEST = 1.2
 #: A signal is not used if it lags by more, or if its changes correlate less with the target's.
@@ -65,7 +65,8 @@ def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
     slope = np.maximum(products.sum(axis=1, keepdims=True), 0) / (squares.sum(axis=1, keepdims=True) + 1e-9)
     misfit = own_squares - 2 * slope * products + slope**2 * squares  # [lead, region]
     misfit /= max(misfit.sum(axis=1).min() / max((recency * (weight > 0)).sum(), 1), 0.5)
-    lead = float(_mean_lead(worth * misfit.sum(axis=1, keepdims=True), belief.lead, belief.lead_sd)[0])
+    overall = worth * misfit.sum(axis=1, keepdims=True)
+    lead = float(_mean_lead(overall, belief.lead / _MEAN_OVER_BEST, belief.lead_sd)[0])
 
     best = np.abs(_LEADS - lead).argmin()
     moved = max(own_squares.sum() - np.nansum(weight * own_noise), 0) * worth

@@ -19,6 +19,8 @@ _MEDIAN_SHARE = 0.95
 _PRICED_WEEKS = 2
 #: Surprises upward are normal on the scale of counts to this power, not of logs, whose tail is too long.
 _POWER = 0.4
+#: The share of a lasting change in the target's ratio to its best leader that goes on.
+_LASTING_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -92,10 +94,27 @@ def paths(parameters: Parameters, shared_rng: np.random.Generator, rng: np.rando
     for signal in inputs.signals:
         walk = list(parameters.local(f"drift {signal.name}"))
         common, own = shocks(f"drift_sd {signal.name}", (len(inputs.days) - signal.middles[-1]) // 7 + 1)
-        for shock in common + own:
+        trend = _lasting_drift(parameters) if signal is inputs.target else 0
+        for shock in common + own + (1 - signal.drift_persistence) * trend:
             walk.append(walk[-1] + signal.drift_persistence * (walk[-1] - walk[-2]) + shock)
         drift[signal.name] = _balanced(np.array(walk, np.float32), len(signal.middles) - 1)
     return Paths(inputs, coefficients, drift)
+
+
+def _lasting_drift(parameters: Parameters) -> float:
+    """The weekly change to come in the log of all regions' ratio of the target to its best leader.
+
+    Vaccines move that ratio for months, and a holiday for weeks. So it is the slower of the changes in
+    the last two thirds of the window, and none if they differ in sign.
+    """
+    inputs = parameters.inputs
+    if len(inputs.signals) == 1:
+        return 0.0
+    target, leader = (parameters.local(f"drift {signal.name}").mean(axis=1) for signal in inputs.signals[:2])
+    ratio = np.average(target - leader, axis=1, weights=inputs.telling)
+    weeks = (len(ratio) - 1) // 3
+    slopes = np.diff(ratio[-1 - 2 * weeks :: weeks]) / weeks
+    return _LASTING_SHARE * float(np.median([0, *slopes]))
 
 
 def _run_on_growth(parameters: Parameters, common_shocks: np.ndarray, own_shocks: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ class AdaptiveSettings(Section):
     surprise: float = Field(1.35, ge=1, le=5)
 
     #: Prior medians of the weekly shocks: a region's own, and those common to all.
-    growth_sd: PositiveFloat = 0.11
+    growth_sd: PositiveFloat = 0.09
     common_growth_sd: PositiveFloat = 0.10
     drift_sd: PositiveFloat = 0.08
     common_drift_sd: PositiveFloat = 0.04

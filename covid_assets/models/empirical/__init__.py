@@ -22,7 +22,7 @@ class Empirical(Model):
     name = "empirical"
     description = "Pooled regressions on trends, seasons and leading signals, learned from all regions' past."
     uses = frozenset({"cases", "signals", "indicators", "delays", "onset_to_death"})
-    version = 3
+    version = 4
     batched = True
     warm_starts = False
 

@@ -31,7 +31,7 @@ class Ensemble(Model):
     settings_type = EnsembleSettings
     # The other signals are for the check of plausibility, to which they can explain a surge.
     uses = frozenset({"cases", "signals", "indicators", "delays"})
-    version = 5
+    version = 6
     batched = True
     warm_starts = False
 
