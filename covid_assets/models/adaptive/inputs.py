@@ -31,6 +31,8 @@ _STALE_WEEKS = 4
 _MOST_LEADERS = 3
 #: No signal comes sooner than this after infection. A longer lead than that allows makes the target later.
 _SOONEST_DAYS = 3
+#: The share of the gap between the mode and the mean of the target's delay that a leader's delay lacks.
+_OWN_TAIL = 2 / 3
 _CONTACT_INDICATORS = [
     MOBILITY_INDICATORS.index(n) for n in ("retail_and_recreation", "transit_stations", "workplaces")
 ]
@@ -265,9 +267,9 @@ def prepare(known: Known, regions: list[str], settings: AdaptiveSettings) -> Inp
     population = known.regions.loc[regions, "population"].to_numpy(float)
     target = read_series(known, known.target, regions, calendar)
     history = read_past(target, population, settings)
-    leaders = _leaders(known, target, regions)
 
     kernel, lags = infection_to_target(known), np.arange(1, KERNEL_DAYS + 1)
+    leaders = _leaders(known, target, regions, _OWN_TAIL * float(kernel @ lags - lags[kernel.argmax()]))
     longest = max((lead.days.max() for _, lead in leaders), default=0)
     later = max(round(longest + _SOONEST_DAYS - kernel @ lags), 0)
     kernel = np.append(np.zeros(later), kernel)[:KERNEL_DAYS]
@@ -328,7 +330,7 @@ def prepare(known: Known, regions: list[str], settings: AdaptiveSettings) -> Inp
     )
 
 
-def _leaders(known: Known, target: Series, regions: list[str]) -> list[tuple[Series, Lead]]:
+def _leaders(known: Known, target: Series, regions: list[str], tail_days: float) -> list[tuple[Series, Lead]]:
     """The signals that have led the target best."""
     found = []
     for name in sorted({*known.signals, *known.indicators} - {known.target}):
@@ -338,7 +340,7 @@ def _leaders(known: Known, target: Series, regions: list[str]) -> list[tuple[Ser
             belief = Belief(usual, 7, 0.9, 0.1, 0.1)
         else:
             belief = Belief(3, 10, 0.3, 0.5, 0.5)
-        if _recently_counted(series).any() and (lead := learn_lead(series, target, belief)):
+        if _recently_counted(series).any() and (lead := learn_lead(series, target, belief, tail_days)):
             found.append((series, lead))
     return sorted(found, key=lambda pair: -pair[1].correlation)[:_MOST_LEADERS]
 

@@ -235,6 +235,7 @@ class _Search:
         far = self.equations.seen & (needed > usual**2)
         for side, weeks in ((1, _SURGE_WEEKS), (-1, _FALL_WEEKS)):
             needed[ndimage.binary_opening(far & (side * error > 0), np.ones((1, weeks)))] = 0
+        needed[self.equations.surging & (error > 0)] = 0
         self.noise = np.sqrt((self.noise**2 + np.clip(needed / self.factor**2, usual**2, 9)) / 2)
 
 

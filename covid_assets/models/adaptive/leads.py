@@ -13,8 +13,8 @@ _SUM_DAYS, _APART_DAYS, _AS_ONE = 14, 21, 4
 _USUAL_MISFIT = 0.2
 _MEMORY_WEEKS = 52
 _REGION_SD_DAYS = 7.0
-#: A delay has a long tail, so its mean is longer than the one shift that matches two signals best.
-_MEAN_OVER_BEST = 1.2
+#: A delay's tail makes its mean longer than the shift that matches two signals best: by up to this share.
+_LONGEST_TAIL = 0.2
 #: A signal is not used if it lags by more, or if its changes correlate less with the target's.
 _LONGEST_LAG_DAYS, _LEAST_CORRELATION = 4, 0.35
 _CLOSE_CORRELATION, _USUAL_LOADING = 0.9, 0.8
@@ -47,8 +47,11 @@ class Lead:
         return float(loose * min(self.loading / _USUAL_LOADING, 1))
 
 
-def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
-    """None for a signal that lags the target or does not move with it."""
+def learn_lead(signal: Series, target: Series, belief: Belief, tail_days: float) -> Lead | None:
+    """None for a signal that lags the target or does not move with it.
+
+    `tail_days` is the most that the tail of the target's delay can add to the mean lead.
+    """
     ends = np.arange(len(target.days) + _LEADS[0], 0, -7)
     own, own_noise = _changes(target, ends)
     other, other_noise = _changes(signal, ends - _LEADS[:, None])
@@ -66,7 +69,8 @@ def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
     misfit = own_squares - 2 * slope * products + slope**2 * squares  # [lead, region]
     misfit /= max(misfit.sum(axis=1).min() / max((recency * (weight > 0)).sum(), 1), 0.5)
     overall = worth * misfit.sum(axis=1, keepdims=True)
-    lead = float(_mean_lead(overall, belief.lead / _MEAN_OVER_BEST, belief.lead_sd)[0])
+    usual = max(belief.lead / (1 + _LONGEST_TAIL), belief.lead - tail_days)
+    lead = float(_mean_lead(overall, usual, belief.lead_sd)[0])
 
     best = np.abs(_LEADS - lead).argmin()
     moved = max(own_squares.sum() - np.nansum(weight * own_noise), 0) * worth
@@ -78,8 +82,8 @@ def learn_lead(signal: Series, target: Series, belief: Belief) -> Lead | None:
     if lead < -_LONGEST_LAG_DAYS or correlation < _LEAST_CORRELATION:
         return None
     loading = np.sqrt((other_moved + belief.loading_sd**-2) / (moved + belief.loading_sd**-2))
-    days = _MEAN_OVER_BEST * _mean_lead(misfit / _AS_ONE, lead, _REGION_SD_DAYS)
-    return Lead(days, float(loading), float(correlation))
+    days = _mean_lead(misfit / _AS_ONE, lead, _REGION_SD_DAYS)
+    return Lead(days + np.minimum(_LONGEST_TAIL * days, tail_days), float(loading), float(correlation))
 
 
 def _changes(series: Series, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,9 @@ _USUAL_NOISE, _USUAL_NOISE_WEEKS = 0.08, 4
 _LEAST_NOISE = 0.03
 #: A region's share that is still to be reported is uncertain by this share of itself.
 _LATE_NOISE = 0.3
+#: A rise over the last three weeks' mean is clear at so many standard deviations.
+#: The next can be so many times it.
+_CLEAR_RISE, _QUICKENING = 2.0, 3.5
 #: An indicator is fitted as a count this many times the target's, and of at least this many a day.
 _INDICATOR_OVER_TARGET, _LEAST_INDICATOR = 4, 5
 
@@ -71,6 +74,15 @@ class Weeks:
     #: The standard deviation of log `exposure`, by an error that all regions share.
     reported_sd: np.ndarray
     noise: np.ndarray
+
+    @cached_property
+    def surging(self) -> np.ndarray:
+        """Whether a total goes on with a clear rise of the week before, at a pace that could follow it."""
+        counts = np.where(self.exposure > 0, self.totals + 0.5, np.nan)
+        logs, variance = pd.DataFrame(np.log(counts / self.exposure).T), (1 / counts + self.noise**2).T
+        rise = logs - logs.rolling(3).mean().shift()
+        clear = rise.where(rise > _CLEAR_RISE * np.sqrt(variance * 4 / 3)).shift()
+        return (logs.diff() < _QUICKENING * clear).to_numpy().T
 
 
 def read_series(known: Known, signal: str, regions: list[str], days: pd.DatetimeIndex) -> Series:
