@@ -78,11 +78,12 @@ def test_batches_share_their_common_shocks():
     assert abs(np.corrcoef(one, total(2, 8))[0, 1]) < 0.2
 
 
-@pytest.mark.parametrize(("days", "share"), [(14, 0.75), (21, 0.9), (28, 0.9)])
-def test_a_surge_in_one_region_is_followed(days, share):
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("days", [14, 21, 28])
+def test_a_surge_in_one_region_is_followed(days, seed):
     mean = np.full((200, 6), 30.0)
     mean[-days:, 0] *= 2 ** (np.arange(days) / 7)
-    counts = steady(mean, 6)
+    counts = steady(mean, 6, seed)
     week = next_week(fit(known_from(counts, population=2e7))).mean(axis=0)
-    assert week[0] > share * counts[-7:, 0].sum()
+    assert week[0] > counts[-7:, 0].sum()
     assert week[1:].mean() == pytest.approx(210, rel=0.25)

@@ -1,5 +1,6 @@
 """Targets other than deaths, reports of any length, and signals that lead the target or do not."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -106,3 +107,13 @@ def test_the_same_growth_means_a_lower_rt_where_generations_are_shorter():
 def test_a_region_is_left_out_in_the_targets_words():
     counts = {"a": np.full(140, 9), "b": np.where(np.arange(140) < 90, 9, np.nan)}
     assert "count of icu admissions" in fit(known_from(counts, target="icu_admissions")).left_out["b"]
+
+
+@pytest.mark.parametrize(("falling_days", "goes_on"), [(200, True), (21, False)])
+def test_only_a_lasting_fall_in_deaths_per_case_is_carried_forward(falling_days, goes_on, monkeypatch):
+    ratio = np.exp(-0.01 * np.clip(np.arange(DAYS) - DAYS + falling_days, 0, None))[:, None]
+    known = known_from(counted(10 * wave() * ratio), counted(500 * wave(15), 2), population=1e8)
+    carried = fit(known).expected[:, -7:].mean()
+    monkeypatch.setattr(sys.modules["covid_assets.models.adaptive.paths"], "_LASTING_SHARE", 0)
+    plain = fit(known).expected[:, -7:].mean()
+    assert carried / plain == (pytest.approx(0.83, abs=0.07) if goes_on else pytest.approx(1, abs=0.04))

@@ -32,13 +32,13 @@ _MOST_LEADERS = 3
 #: No signal comes sooner than this after infection. A longer lead than that allows makes the target later.
 _SOONEST_DAYS = 3
 #: The share of the gap between the mode and the mean of the target's delay that a leader's delay lacks.
-_OWN_TAIL = 2 / 3
+_OWN_TAIL = 0.75
 _CONTACT_INDICATORS = [
     MOBILITY_INDICATORS.index(n) for n in ("retail_and_recreation", "transit_stations", "workplaces")
 ]
 #: Of the target, then of the signals that lead it. The factors apply to the settings' shocks to drift.
 _SWING_PERSISTENCE, _SWING_SD = (0.0, 0.6), (0.03, 0.05)
-_DRIFT_FACTOR = (1.0, 0.2)
+_DRIFT_FACTOR = (1.0, 0.12)
 #: A leading signal's drift lasts, since testing and vaccination change over months.
 _LEADER_PERSISTENCE = 0.7
 #: The prior median of how far regions' log rates per head differ, and the prior spread of every log scale.

@@ -12,7 +12,7 @@ _SUM_DAYS, _APART_DAYS, _AS_ONE = 14, 21, 4
 #: How far the log changes of two signals differ when counting noise plays no part.
 _USUAL_MISFIT = 0.2
 _MEMORY_WEEKS = 52
-_REGION_SD_DAYS = 7.0
+_REGION_SD_DAYS = 9.0
 #: A delay's tail makes its mean longer than the shift that matches two signals best: by up to this share.
 _LONGEST_TAIL = 0.2
 #: A signal is not used if it lags by more, or if its changes correlate less with the target's.
