@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from covid_assets import allocation
 from covid_assets.errors import UserError
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    allocation.tune()
     from covid_assets.pipeline.collect import local_files
     from covid_assets.pipeline.notify import notify_failure
     from covid_assets.progress import Progress

@@ -16,6 +16,7 @@ class ReusedEngines(SqliteEventLogStorage):
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         #: The index's, and that of the run last used.
         self._engines: dict[str, sqlalchemy.Engine] = {}
+        self._tables: set[str] = set()
         super().__init__(base_dir, inst_data)
 
     @classmethod
@@ -25,6 +26,12 @@ class ReusedEngines(SqliteEventLogStorage):
     def dispose(self) -> None:
         self._close(list(self._engines))
         super().dispose()
+
+    def has_table(self, table_name: str) -> bool:
+        """Dagster asks at every event. No table is ever dropped."""
+        if table_name not in self._tables and super().has_table(table_name):
+            self._tables.add(table_name)
+        return table_name in self._tables
 
     @contextmanager
     def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:

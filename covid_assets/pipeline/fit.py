@@ -34,7 +34,7 @@ def ensure_fit(
         if stored and not stored.failed and not force:
             return stored, False
         try:
-            fit = _make(project, key, threads)
+            fit = _make(project, key, threads, force)
         except Exception as error:
             if not disk_is_full(error):
                 record_failure(project, key, explain(error) or f"{type(error).__name__}: {error}")
@@ -79,7 +79,7 @@ def ensure_total(project: Project, model: str, day: date) -> Path | None:
     return folder
 
 
-def _make(project: Project, key: FitKey, threads: int) -> StoredFit:
+def _make(project: Project, key: FitKey, threads: int, forced: bool) -> StoredFit:
     study, model = project.study, project.model(key.model)
     known = project.week(key.forecast_date).known(project.regions(key), model.inputs)
     if model.members:
@@ -125,7 +125,9 @@ def _make(project: Project, key: FitKey, threads: int) -> StoredFit:
         "regions_left_out": len(known.regions) - len(forecast.regions),
         "data_as_of": known.published.get(study.target),
     }
-    arrays: dict[str, Arrays] = {"draws": kept_draws(forecast)}
+    # Only a user's own model can have an ensemble as a member. If that finds too little, it forces a fit.
+    as_member = not model.members or bool(study.plugins) or forced
+    arrays: dict[str, Arrays] = {"draws": kept_draws(forecast, as_member=as_member)}
     sums, total = subtotal(known, forecast, blocks), None
     if len(project.scopes(key.model)) == 1:
         total = total_rows(key.model, key.forecast_date, [sums], known.regions.index)

@@ -20,26 +20,28 @@ from covid_assets.store.fits import Arrays, FitKey, StoredFit, read_table
 
 #: The estimates that an ensemble passes on, and how many of their draws.
 _ESTIMATES, _ESTIMATE_DRAWS = ("rt", "infections"), 200
-#: Binary digits kept of what is no count. A draw then errs by 0.8% at most, and Rt by 0.2%, in either
-#: direction alike: far less than the means and quantiles of 1,000 draws do by chance.
-_BITS, _ESTIMATE_BITS = 7, 9
+#: Binary digits kept of what is no count: an error of at most 0.2%, far below that of 1,000 draws.
+_BITS = 9
 #: An ensemble reads each of its members' weeks again and again, so a process remembers this many.
 _WEEKS_REMEMBERED = 128
 _QUANTILES = "weekly_forecast_quantiles"
 
 
-def kept_draws(forecast: Forecast) -> Arrays:
+def kept_draws(forecast: Forecast, *, as_member: bool = True) -> Arrays:
+    """Exporting samples takes only the predicted counts. The rest is for an ensemble to read."""
     kept = {
         "regions": np.array(forecast.regions, dtype=str),
         "days": forecast.days.to_numpy(dtype="datetime64[D]"),
-        "expected": rounded(forecast.expected, _BITS),
         "predicted": forecast.predicted.astype(np.float32),
     }
+    if not as_member:
+        return kept
+    kept["expected"] = rounded(forecast.expected, _BITS)
     for quantity in _ESTIMATES:
         if estimate := forecast.estimates.get(quantity):
             # Evenly spaced, so as to favour no chain.
             taken = np.arange(_ESTIMATE_DRAWS) * len(estimate.draws) // _ESTIMATE_DRAWS
-            kept[quantity] = rounded(estimate.draws[taken], _ESTIMATE_BITS)
+            kept[quantity] = rounded(estimate.draws[taken], _BITS)
             kept[f"{quantity} days"] = estimate.days.to_numpy(dtype="datetime64[D]")
     return kept
 
@@ -48,7 +50,7 @@ def with_members(project: Project, key: FitKey, known: Known, remake: Callable[[
     """`remake` fits a member again, if its draws are no longer kept."""
     by_model: dict[str, list[StoredFit]] = {}
     for fit in project.member_fits(key):
-        if not fit.has("draws"):
+        if not fit.has("draws", "expected"):
             fit = remake(fit.key)
         by_model.setdefault(fit.key.model, []).append(fit)
     members = {name: _joined(fits, known) for name, fits in by_model.items()}

@@ -258,7 +258,11 @@ class Week:
         onset = asdict(self.onset_to_death)
         self._write_table(folder, "reporting_delays", delays)
         self._write_table(folder, "onset_to_death", pd.DataFrame([onset.pop("gamma") | onset]))
-        revisions.to_parquet(folder / "revisions.parquet", compression="zstd", index=False)
+        # Snapshots repeat each other's values, which a dictionary of them would hide from the compression.
+        coded = [name for name in revisions if name != "value"]
+        revisions.to_parquet(
+            folder / "revisions.parquet", compression="zstd", index=False, use_dictionary=coded
+        )
         counts.save(folder / "published.npz")
         if mended is not counts:
             mended.save(folder / "mended.npz")

@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
+from covid_assets import allocation
 from covid_assets.pipeline.fit import ensure_fit
 from covid_assets.pipeline.project import Project
 from covid_assets.store.faults import disk_is_full, explain
@@ -93,6 +94,7 @@ class Workers:
 
 
 def _serve(connection: Connection, study_path: Path, home: Home, models: list[str]) -> None:
+    allocation.tune()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 

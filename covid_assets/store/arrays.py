@@ -44,6 +44,11 @@ def save_arrays(path: Path, arrays: Arrays) -> None:
     np.savez(path, allow_pickle=False, **stored)
 
 
+def holds(path: Path, name: str) -> bool:
+    with np.load(path) as file:
+        return name in file.files or _PACKED + name in file.files
+
+
 def load_arrays(path: Path) -> dict[str, np.ndarray]:
     with np.load(path) as file:
         arrays = dict(file)
@@ -69,7 +74,7 @@ def _short(values: np.ndarray) -> tuple[np.ndarray, int] | None:
         return whole, _WHOLE
     used = int(np.bitwise_or.reduce(bits, axis=None))
     shift = (used & -used).bit_length() - 1
-    return ((bits >> shift).astype(np.uint16), shift) if shift >= 16 else None
+    return ((bits >> shift).astype(np.uint16), shift) if used >> shift < 1 << 16 else None
 
 
 def _pack(values: np.ndarray, order: int) -> np.ndarray:

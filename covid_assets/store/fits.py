@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from covid_assets.schema import TABLES
 from covid_assets.store.arrays import Arrays as Arrays
-from covid_assets.store.arrays import load_arrays, save_arrays
+from covid_assets.store.arrays import holds, load_arrays, save_arrays
 from covid_assets.store.digests import digest
 from covid_assets.store.home import Home, read_json
 
@@ -63,9 +63,10 @@ class StoredFit:
         """The rows of `total`, which a model's only scope keeps in place of a `subtotal`."""
         return folder if (folder := self.folder / _TOTAL).is_dir() else None
 
-    def has(self, name: str) -> bool:
-        """Whether it has, or still has, these arrays."""
-        return (self.folder / f"{name}.npz").exists()
+    def has(self, name: str, array: str | None = None) -> bool:
+        """Whether it has, or still has, these arrays, or one of them."""
+        path = self.folder / f"{name}.npz"
+        return path.exists() and (array is None or holds(path, array))
 
     def arrays(self, name: str) -> dict[str, np.ndarray] | None:
         """`draws`, `subtotal` or `warm_start`, if the fit has it."""
