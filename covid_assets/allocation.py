@@ -1,5 +1,6 @@
 """Memory settings for the processes that are ours alone: `covid-assets run`, and its workers."""
 
+import atexit
 import ctypes
 import gc
 import sys
@@ -12,9 +13,10 @@ _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 def tune() -> None:
     """Keep freed memory for the next array of draws, which else costs a fault on each of its pages.
 
-    And look for garbage less often, since each search goes through all the objects of large libraries.
+    And look for garbage less often, and not at exit: each search goes through all the libraries' objects.
     """
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for parameter, value in _MALLOC.items():
             mallopt(parameter, value)

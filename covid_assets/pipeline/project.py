@@ -143,11 +143,19 @@ class Project:
 
     def member_keys(self, key: FitKey) -> list[FitKey]:
         """The members' fits of the same week that cover any of the scope's regions."""
-        lanes = self._member_lanes(key._replace(forecast_date=date.min))
-        return [FitKey(member, key.forecast_date, scope) for member, scope in lanes]
+        return self._keys_of(self.model(key.model).members, key)
 
     def member_fits(self, key: FitKey) -> list[StoredFit]:
-        return [fit for member in self.member_keys(key) if (fit := self.done(member))]
+        """A member that was never run is not even loaded."""
+        run = [name for name in self.model(key.model).members if self.store.has_model(name)]
+        return [fit for member in self._keys_of(run, key) if (fit := self.done(member))]
+
+    def _keys_of(self, members: Iterable[str], key: FitKey) -> list[FitKey]:
+        return [
+            FitKey(member, key.forecast_date, scope)
+            for member in members
+            for scope in self._member_lanes(key.model, key.scope, member)
+        ]
 
     def earlier_keys(self, key: FitKey) -> list[FitKey]:
         """The weeks that an ensemble looks back on."""
@@ -177,15 +185,10 @@ class Project:
     def _scopes(self, name: str) -> dict[str, list[str]]:
         return self.study.scopes(self.snapshots.regions, self.model(name))
 
-    def _find_member_lanes(self, key: FitKey) -> list[tuple[str, str]]:
-        regions = set(self.regions(key))
-        return [
-            (member, scope)
-            for member in self.model(key.model).members
-            if member in self._available
-            for scope, own in self.scopes(member).items()
-            if not regions.isdisjoint(own)
-        ]
+    def _find_member_lanes(self, model: str, scope: str, member: str) -> list[str]:
+        regions = set(self.regions(FitKey(model, date.min, scope)))
+        scopes = self.scopes(member) if member in self._available else {}
+        return [name for name, own in scopes.items() if not regions.isdisjoint(own)]
 
     def _week(self, day: date) -> Week:
         return Week(self.study, self.home, self.snapshots, day)

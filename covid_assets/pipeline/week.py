@@ -32,6 +32,7 @@ from covid_assets.study import Study
 OPTIONAL = frozenset({"cases", "signals", "indicators", "delays", "onset_to_death", "mobility"})
 _EXTRAS = frozenset({"onset_to_death", "mobility"})
 _FITTED_COLUMNS = ["population", "group", "expected_deaths"]
+_CODED = {"region": "category", "signal": "category"}
 WEEK_TABLES = ("reporting_delays", "onset_to_death")
 
 # So that the last bits of a sum, which differ between machines, make no fit stale.
@@ -142,7 +143,9 @@ class Week:
         """Whether the reporting layer has changed the target in any of the regions."""
         one, other, target = self._counts, self._mended, self._study.target
         pairs = (one.values, other.values), (one.spans, other.spans)
-        return not all(old[target][regions].equals(new[target][regions]) for old, new in pairs)
+        return one is not other and not all(
+            old[target][regions].equals(new[target][regions]) for old, new in pairs
+        )
 
     def _signals(self, uses: frozenset[str]) -> list[str]:
         """The target, then the other signals that had been published and are asked for."""
@@ -200,7 +203,8 @@ class Week:
 
     @cached_property
     def _revisions(self) -> pd.DataFrame:
-        return pq.ParquetFile(self._stored("revisions.parquet")).read(use_threads=False).to_pandas()
+        rows = pq.ParquetFile(self._stored("revisions.parquet")).read(use_threads=False).to_pandas()
+        return rows.astype(dict.fromkeys(_CODED, "str"))
 
     @cached_property
     def _counts(self) -> Counts:
@@ -249,7 +253,8 @@ class Week:
 
     def _write(self, folder: Path) -> None:
         target, counts = self._study.target, self._counts
-        stated = self._snapshots.revisions(self.day).reset_index(drop=True)
+        # Codes are far quicker to group by than names.
+        stated = self._snapshots.revisions(self.day).reset_index(drop=True).astype(_CODED)
         revisions, restated = reporting.without_restatements(stated, self.day, target, self._indicators)
         delays = reporting_delays(revisions).round(_DECIMALS)
         mended, findings = mend_counts(self._study, self._snapshots, self.day, counts, revisions, delays)

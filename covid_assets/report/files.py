@@ -10,6 +10,9 @@ from covid_assets.report.tables import in_bounded_memory
 from covid_assets.store.database import open_read_only
 from covid_assets.store.home import Home
 
+#: The queries of a smaller database are so short that sharing them out among threads only slows them.
+_SMALL_BYTES = 100_000_000
+
 
 def refresh_report(home: Home, model: str | None = None) -> Report:
     """Replace the home's own report. One writer at a time, so that an older page never lands last."""
@@ -40,5 +43,6 @@ def save_report(home: Home, target: Path, model: str | None = None) -> Report:
 
 
 def _render(path: Path, model: str | None) -> Report:
-    with open_read_only(path) as database, in_bounded_memory(database):
+    threads = 1 if path.stat().st_size < _SMALL_BYTES else None
+    with open_read_only(path, threads) as database, in_bounded_memory(database):
         return render_report(database, model=model)

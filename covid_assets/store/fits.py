@@ -1,6 +1,7 @@
 """Stored fits: one folder each, named by the fingerprint of its inputs, which appears in a single rename."""
 
 import json
+import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -118,6 +119,9 @@ class FitStore:
     def versions(self, key: FitKey) -> list[Path]:
         """The folders of a fit, whatever inputs they were made from."""
         return sorted(self._week(key).glob(f"{digest(key.scope)}-*"))
+
+    def has_model(self, name: str) -> bool:
+        return os.path.isdir(os.path.join(self._root, name))
 
     def has_week(self, key: FitKey) -> bool:
         return self._week(key).is_dir()
