@@ -1,13 +1,15 @@
 """Making one fit, and storing its forecast or its failure."""
 
 import os
+import sys
 import time
 from dataclasses import asdict, replace
 from datetime import UTC, date, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from covid_assets.models.interface import Context, Diagnostics, Forecast, WarmStart
 from covid_assets.outputs import check_forecast, subtotal
@@ -101,7 +103,7 @@ def _make(project: Project, key: FitKey, threads: int, forced: bool) -> StoredFi
 
     started, cpu_started = time.perf_counter(), _cpu_seconds()
     if known.deaths.notna().any(axis=None):
-        with threadpool_limits(1, user_api="blas"):
+        with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
             forecast = model.fit(known, study.settings(model), context)
     else:
         reason = f"no count of {study.subject.noun} had been published"
@@ -137,6 +139,12 @@ def _make(project: Project, key: FitKey, threads: int, forced: bool) -> StoredFi
         arrays["warm_start"] = forecast.warm_start
     record = _record(project, key) | diagnostics | figures
     return project.store.save(key, record, tables, arrays, project.provenance(key), total)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import can add one."""
+    return ThreadpoolController()
 
 
 def _shortened(sums: Arrays) -> Arrays:

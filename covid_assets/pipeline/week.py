@@ -320,7 +320,8 @@ class Week:
 
 
 def _read_delays(path: Path) -> pd.DataFrame:
-    return pq.ParquetFile(path).read(DELAY_COLUMNS, use_threads=False).to_pandas().astype({"lag_days": int})
+    rows = pq.ParquetFile(path, pre_buffer=False).read(DELAY_COLUMNS, use_threads=False)
+    return rows.to_pandas(use_threads=False).astype({"lag_days": int})
 
 
 def _row_digests(kind: str, rows: pd.DataFrame, columns: list[str]) -> dict[str, dict[str, str]]:

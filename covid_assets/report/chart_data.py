@@ -180,7 +180,7 @@ class _Packer:
 
     def blocks(self, wanted: Query, week: date | None) -> Iterator[dict[str, Any]]:
         parameters = needed(wanted.sql, {"week": week, "target": self.target})
-        batches = self.database.execute(wanted.sql, parameters).to_arrow_reader(_BLOCK_ROWS)
+        batches = self.database.sql(wanted.sql, params=parameters).to_arrow_reader(_BLOCK_ROWS)
         return (pack(block, wanted.precision) for block in blocks(batches, _BLOCK_ROWS))
 
     def tables(self, queries: Mapping[str, Query], week: date | None) -> dict[str, Any]:

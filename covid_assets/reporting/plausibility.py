@@ -96,9 +96,9 @@ def _beside_pace(known: Known, forecast: Forecast, age: np.ndarray) -> list[Flag
         ahead = (np.arange(1, window + 1)[:, None] + age + 3) / 7
         high = (np.fmax(latest, usual) + 1) / 7 * (rise**ahead).sum(axis=0)
         low = np.fmin(latest, usual) / 7 * (fall**ahead).sum(axis=0)
-        record = counts.rolling(window, min_periods=1).sum().max().where(counts.count() >= _HISTORY_DAYS)
+        record = _record(counts.to_numpy(dtype=float), window)
         most, least = daily[:window].sum(axis=0), means[0][:window].sum(axis=0)
-        factor = np.where(most > 2 * record.to_numpy() + _FEW, _FACTOR_PAST_RECORD, _FACTOR)
+        factor = np.where(most > 2 * record + _FEW, _FACTOR_PAST_RECORD, _FACTOR)
         for flag, mean, odd in (
             (TOO_HIGH, most, most + _FEW > factor * (high + _FEW)),
             (TOO_LOW, least, _FACTOR * (least + _FEW) < low + _FEW),
@@ -111,6 +111,13 @@ def _beside_pace(known: Known, forecast: Forecast, age: np.ndarray) -> list[Flag
                 )
                 flags.append((window, Flag(regions[column], flag, detail)))
     return [flag for _, flag in sorted(flags, key=lambda pair: pair[0])]
+
+
+def _record(counts: np.ndarray, days: int) -> np.ndarray:
+    """By region, the largest sum of so many days; NaN with too short a history."""
+    running = np.nancumsum(counts, axis=0)
+    sums = np.vstack([running[:days], running[days:] - running[:-days]])
+    return np.where((~np.isnan(counts)).sum(axis=0) >= _HISTORY_DAYS, sums.max(axis=0), np.nan)
 
 
 def _last_weeks(known: Known, signal: str, regions: list[str]) -> np.ndarray:

@@ -28,6 +28,8 @@ Tables = Mapping[str, pd.DataFrame | pa.Table]
 _TOTAL = "total"
 #: The columns of numbers that have few distinct ones.
 _REPEATING = ("quantile_level", "value")
+#: A shorter table fills a block of the disk or two, however hard it is compressed.
+_FEW_ROWS = 500
 
 
 class FitKey(NamedTuple):
@@ -80,7 +82,8 @@ class StoredFit:
 def read_table(folder: Path, name: str, columns: list[str] | None = None) -> pa.Table:
     """A table that has no file has no rows."""
     if (path := folder / f"{name}.parquet").exists():
-        return pq.ParquetFile(path).read(columns, use_threads=False)
+        content = pa.BufferReader(path.read_bytes())
+        return pq.ParquetFile(content, pre_buffer=False).read(columns, use_threads=False)
     return TABLES[name].arrow_schema.empty_table().select(columns or TABLES[name].column_names)
 
 
@@ -89,17 +92,19 @@ def write_tables(folder: Path, tables: Tables) -> None:
     folder.mkdir()
     for name, rows in tables.items():
         if len(rows):
-            table = TABLES[name].conform(rows)
+            table, content = TABLES[name].conform(rows), pa.BufferOutputStream()
             pq.write_table(
                 table,
-                folder / f"{name}.parquet",
+                content,
                 compression="zstd",
+                compression_level=-1 if len(table) < _FEW_ROWS else None,
                 use_dictionary=[
                     f.name for f in table.schema if f.type != pa.float64() or f.name in _REPEATING
                 ],
                 write_statistics=False,
                 store_schema=False,
             )
+            (folder / f"{name}.parquet").write_bytes(content.getvalue())
 
 
 class FitStore:

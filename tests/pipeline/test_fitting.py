@@ -151,6 +151,18 @@ def test_an_ensemble_follows_its_members_even_when_their_draws_are_gone(weekly):
     assert weekly.make() == []
 
 
+def test_an_ensemble_that_becomes_a_member_is_fitted_again_for_its_draws(weekly):
+    weekly.configure(models=["flat", "ensemble"], plugins=[])
+    weekly.make()
+    (weekly.folder / "outer.py").write_text(
+        "from covid_assets.models.ensemble import Ensemble\nOUTER = Ensemble('outer', {'ensemble': 1})\n"
+    )
+    weekly.configure(models=["flat", "ensemble", "outer"], plugins=["outer.py"])
+    assert weekly.make() == [("outer", week) for week in range(3)]
+    means = dict(weekly.query("SELECT model, sum(mean) FROM forecasts GROUP BY 1"))
+    assert means["outer"] == pytest.approx(means["ensemble"], rel=0.002)
+
+
 def test_a_total_takes_in_a_scope_that_is_added_later(bench):
     totals = "SELECT region = 'total', sum(mean) FROM forecasts GROUP BY 1 ORDER BY 1"
     for regions in (["North"], ["North", "South"]):

@@ -14,6 +14,11 @@ def test_arrays_come_back_bit_for_bit(tmp_path, kind):
         "wild": wild,
         "strided": wild.T,
         "counts": counts,
+        "corrected": counts - 25,
+        "too many": 1e4 * counts + 1,
+        "zeros": 0 * counts,
+        **{f"{bits} bits": rounded(np.abs(wild), bits) for bits in (8, 9, 10)},
+        **{f"{bits} bits and a sign": rounded(wild, bits) for bits in (8, 9)},
         "names": np.array(["São"]),
         "flag": np.array(True),
     }
