@@ -34,7 +34,8 @@ class Equations:
         weeks = [signal.weeks for signal in inputs.signals]
         self.counts = np.hstack([own.totals for own in weeks])
         self.surging = np.hstack([own.surging for own in weeks])
-        self.seen = np.hstack([own.exposure > 0 for own in weeks])
+        self.exposure = np.hstack([own.exposure for own in weeks])
+        self.seen = self.exposure > 0
         names = [f"noise {signal.name}" for signal in inputs.signals for _ in signal.middles]
         self.noise = Widths(np.hstack([own.noise for own in weeks]), self._following(names))
         self._spline = inputs.spline[: inputs.past, : inputs.knots]

@@ -230,7 +230,9 @@ class _Search:
         # A high count pulls by its ratio to the mean, and not by the log of that.
         squared = error * np.where(error > 0, np.expm1(error), error)
         counting = 2 / (np.minimum(counts, np.exp(np.minimum(others, 30))) + counts + 1)
-        needed = squared / _ODD**2 - others_variance - counting
+        # What has lasted for a report of several weeks is the less likely to pass.
+        limit = _ODD**2 * np.maximum(self.equations.exposure / 7, 1)
+        needed = squared / limit - others_variance - counting
         # Several in a row on the same side are no oddity, but a change that the fit has yet to follow.
         far = self.equations.seen & (needed > usual**2)
         for side, weeks in ((1, _SURGE_WEEKS), (-1, _FALL_WEEKS)):
