@@ -25,6 +25,10 @@ _SCENARIO = "model, region, extra_deaths, extra_infections"
 _ERRORS = "wis, log_wis, rmse7, rmse30, mae7, mae30, rmse7_conf, rmse30_conf"
 # Months ahead, a projection is smooth enough to draw from every third day.
 _THINNED = "(date <= $week + 30 OR (date - $week) % 3 = 0)"
+# So are Rt and the fatality ratio, which for thousands of regions would take a third of the page.
+_THINNED_RATIOS = """(
+    quantity NOT IN ('rt', 'fatality_ratio') OR (date - $week) % 3 = 0 OR (SELECT count(*) FROM places) < 1000
+)"""
 _FORECASTS_SHARE = 0.6
 _ONSET_DAYS = 90
 # How many weeks get their forecasts, and their details. A live study makes its page at every update, which
@@ -110,7 +114,9 @@ FORECASTS = {
 #: A weekly target has no use for these.
 _OF_DAYS = ("rhythms", "daily", "windows", "cumulative", "by_day_ahead", "validation")
 DETAILS = {
-    "estimates": _of_week("estimates", "quantity, model, region, date", f"median, {_BANDS}", _CURVE),
+    "estimates": _of_week(
+        "estimates", "quantity, model, region, date", f"median, {_BANDS}", _CURVE, _THINNED_RATIOS
+    ),
     "findings": _by_place(query("findings"), "date, signal, kind, models", _COUNT),
     "indicators": _by_place(_INDICATORS, "signal, date", Precision(4, 9))._replace(
         source="FROM signals WHERE kind = 'indicator'"

@@ -128,13 +128,15 @@ def render_report(
     if max_bytes is None:
         max_bytes = min(MAX_BYTES + _BYTES_PER_REGION * len(regions), _MOST_BYTES)
     taken = len(plotly) + len(outlook.encode()) + len(json.dumps(data)) + _BYTES_OF_PAGE
+    data |= chart_data(database, max_bytes - taken)
     html = templates.get_template("report.html").render(
         shared,
         outlook=outlook,
         expired=expires is not None and (now or datetime.now(UTC)) >= expires,
         checks=checks,
         origins=origins,
-        data=data | chart_data(database, max_bytes - taken),
+        details=data.pop("details"),
+        data=data,
         style=Markup((_PAGE / "style.css").read_text(encoding="utf-8")),
         plotly=Markup(plotly),
         script=Markup("\n".join((_PAGE / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)),

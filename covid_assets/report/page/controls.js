@@ -103,12 +103,20 @@ async function drawAll(isSuperseded) {
   }
 }
 
+/** From an address, a browser compiles it beside other work. A viewer that forbids that gets it inline. */
+async function startPlotly() {
+  const code = element("plotly").textContent, src = URL.createObjectURL(new Blob([code], { type: "text/javascript;charset=utf-8" }));
+  await new Promise((onload, onerror) => document.head.append(Object.assign(make("script", ""), { src, onload, onerror })))
+    .catch(() => document.head.append(make("script", "", code)));
+  URL.revokeObjectURL(src);
+}
+
 /** Plotly takes a second to start, so the tables work first. The headline's chart waits for no other. */
 async function drawFirst() {
+  const [, headline] = await Promise.all([startPlotly(), element("headline-fan") && CHARTS.get("headline-fan")()]);
+  if (headline) await place("headline-fan", headline, redraw)();
   await breathe();
-  document.body.append(make("script", "", element("plotly").textContent));
-  if (element("headline-fan")) await place("headline-fan", await CHARTS.get("headline-fan")(), redraw)();
-  await breathe();
+  await readDetails();
 }
 
 let requests = 0, drawn = null;

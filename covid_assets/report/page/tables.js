@@ -1,6 +1,6 @@
 // Reading the tables that report/packing.py wrote.
 
-const DATA = JSON.parse(document.getElementById("data").textContent);
+const DATA = { ...JSON.parse(document.getElementById("data").textContent), details: {} };
 const NULL_CODE = -(2 ** 31);
 const DAY_MS = 86400000;
 
@@ -75,6 +75,12 @@ async function unpack(packed) {
   for (let at = 0; at < text.length; at++) deflated[at] = text.charCodeAt(at);
   const stream = new Response(deflated).body.pipeThrough(new DecompressionStream("deflate"));
   return new Block(packed, new Uint8Array(await new Response(stream).arrayBuffer()));
+}
+
+/** They come after this script, so the page may still be loading them. */
+async function readDetails() {
+  if (document.readyState === "loading") await new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
+  DATA.details = JSON.parse(document.getElementById("details").textContent);
 }
 
 /** The packed blocks of a table of the whole study, or of one week. One that the page lacks has none. */
