@@ -87,10 +87,11 @@ start() {
     start_postgres
     launch redis redis-server "$state/redis.conf"
     wait_until redis env REDISCLI_AUTH="$password" redis-cli -e -p "$redis_port" ping
+    # With prefetching, a busy worker holds the next run back from an idle one.
     for worker in worker1 worker2; do
         : > "$state/$worker.log"
         launch $worker celery --app dagster_celery.app worker --hostname "$worker@%h" --loglevel info \
-            --concurrency 1 --prefetch-multiplier 1 --max-tasks-per-child 1
+            --concurrency 1 --disable-prefetch --max-tasks-per-child 1
     done
     launch ui covid-assets ui --port "$ui_port"
     for worker in worker1 worker2; do
