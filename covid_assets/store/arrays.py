@@ -74,7 +74,8 @@ def _short(values: np.ndarray) -> tuple[np.ndarray, int] | None:
         return whole, _WHOLE
     used = int(np.bitwise_or.reduce(bits, axis=None))
     shift = (used & -used).bit_length() - 1
-    return ((bits >> shift).astype(np.uint16), shift) if used >> shift < 1 << 16 else None
+    fits = shift != _WHOLE and used >> shift < 1 << 16
+    return ((bits >> shift).astype(np.uint16), shift) if fits else None
 
 
 def _pack(values: np.ndarray, order: int) -> np.ndarray:

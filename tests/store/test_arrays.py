@@ -17,6 +17,7 @@ def test_arrays_come_back_bit_for_bit(tmp_path, kind):
         "corrected": counts - 25,
         "too many": 1e4 * counts + 1,
         "zeros": 0 * counts,
+        "all but zero": counts * np.finfo(kind).smallest_subnormal,
         **{f"{bits} bits": rounded(np.abs(wild), bits) for bits in (8, 9, 10)},
         **{f"{bits} bits and a sign": rounded(wild, bits) for bits in (8, 9)},
         "names": np.array(["São"]),
