@@ -25,7 +25,7 @@ _SCENARIO = "model, region, extra_deaths, extra_infections"
 _ERRORS = "wis, log_wis, rmse7, rmse30, mae7, mae30, rmse7_conf, rmse30_conf"
 # Months ahead, a projection is smooth enough to draw from every third day.
 _THINNED = "(date <= $week + 30 OR (date - $week) % 3 = 0)"
-# So are Rt and the fatality ratio, which for thousands of regions would take a third of the page.
+# So are Rt and the fatality ratio, which for thousands of regions would add megabytes to the page.
 _THINNED_RATIOS = """(
     quantity NOT IN ('rt', 'fatality_ratio') OR (date - $week) % 3 = 0 OR (SELECT count(*) FROM places) < 1000
 )"""

@@ -1,7 +1,6 @@
 """Stored fits: one folder each, named by the fingerprint of its inputs, which appears in a single rename."""
 
 import json
-import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -126,7 +125,7 @@ class FitStore:
         return sorted(self._week(key).glob(f"{digest(key.scope)}-*"))
 
     def has_model(self, name: str) -> bool:
-        return os.path.isdir(os.path.join(self._root, name))
+        return (self._root / name).is_dir()
 
     def has_week(self, key: FitKey) -> bool:
         return self._week(key).is_dir()
